@@ -1,0 +1,52 @@
+"""Joint channel-and-data estimation for massive MIMO with low-precision ADCs.
+
+The names in `__all__` are the public interface; submodules may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qmimo.model.quantizer import Quantizer
+    from qmimo.model.system import System
+    from qmimo.montecarlo.seeding import draw_block
+    from qmimo.montecarlo.simulate import simulate
+    from qmimo.receivers.estimate import estimate
+    from qmimo.theory.predict import fixed_points, predict, predict_pilot_only_refined
+    from qmimo.theory.step import optimal_step
+
+__version__ = "0.1.0"
+__all__ = [
+    "Quantizer",
+    "System",
+    "draw_block",
+    "estimate",
+    "fixed_points",
+    "optimal_step",
+    "predict",
+    "predict_pilot_only_refined",
+    "simulate",
+]
+
+# Imported on first use, so that the Snakefile and `qmimo --help` start without NumPy and Numba.
+_HOMES = {
+    "Quantizer": "model.quantizer",
+    "System": "model.system",
+    "draw_block": "montecarlo.seeding",
+    "estimate": "receivers.estimate",
+    "fixed_points": "theory.predict",
+    "optimal_step": "theory.step",
+    "predict": "theory.predict",
+    "predict_pilot_only_refined": "theory.predict",
+    "simulate": "montecarlo.simulate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qmimo' has no attribute {name!r}")
+    return getattr(import_module(f"qmimo.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

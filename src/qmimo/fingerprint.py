@@ -1,0 +1,39 @@
+"""Content hashes of source code and settings: they decide when a cache or a result is stale."""
+
+import hashlib
+import json
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_SOURCE_ROOT = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^\s*(?:from|import) (qmimo(?:\.\w+)*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
+
+
+def digest(value: Any) -> str:
+    """Sixteen hex digits that identify a JSON-like value."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+@cache
+def _source(module: str) -> str | None:
+    path = _SOURCE_ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    return path.read_text(encoding="utf-8") if path.is_file() else None
+
+
+@cache
+def code_hash(*modules: str) -> str:
+    """Hash the given qmimo modules and every qmimo module that they import, without importing any."""
+    sources: dict[str, str] = {}
+    pending = list(modules)
+    while pending:
+        module = pending.pop()
+        if module in sources or (source := _source(module)) is None:
+            continue
+        sources[module] = source
+        for parent, names in _IMPORT.findall(source):
+            pending += [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+    if missing := set(modules) - set(sources):
+        raise ValueError(f"no source file for {sorted(missing)}")
+    return digest(sources)

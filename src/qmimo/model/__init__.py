@@ -1,0 +1,1 @@
+"""The system that the paper studies: users, channel, noise and ADCs."""

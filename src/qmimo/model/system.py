@@ -1,0 +1,185 @@
+"""The uplink of Section II, and one coherence block drawn from it."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qmimo import checks
+from qmimo.model.channel import draw_channel, draw_pilots
+from qmimo.model.constellation import CONSTELLATIONS, Constellation, complex_normal
+from qmimo.model.quantizer import Quantizer
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """What was sent and received in one block; all arrays are complex128."""
+
+    channel: np.ndarray  # (N, K)
+    pilots: np.ndarray  # (K, T_t)
+    data: np.ndarray  # (K, T_d)
+    received: np.ndarray  # (N, T), pilot columns first
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """received = Q(channel @ [pilots data] / √K + noise). Vary one with `dataclasses.replace`.
+
+    Args:
+        users, antennas, pilots, data: K, N, and the block's T_t pilot and T_d data columns.
+        snr_db: 10·log10(1/σ²_w), with σ²_w the variance of the complex noise; `inf` is noiseless.
+        constellation: qpsk, 16qam, 64qam, 256qam or gaussian.
+        adc: None (unquantized), a `Quantizer`, or one of either per antenna.
+        gains: σ²_h, one value or one per user.
+        pilot_power, data_power: the mean |X|² of a pilot and of a data symbol.
+        correlation: ρ, for correlation ρ^|i−j| between antennas i and j.
+        rician: the power of the line of sight over that of the scattered paths.
+        pilot_sequences: random (QPSK), orthogonal, or a (K, T_t) matrix of mean power `pilot_power`.
+        channels: an (N, K) matrix, or a stack from which each block picks one at random. They are
+            used as they are; `gains` tells the receivers their power.
+    """
+
+    users: int
+    antennas: int
+    pilots: int
+    data: int
+    snr_db: float
+    constellation: str = "qpsk"
+    adc: Quantizer | Sequence[Quantizer | None] | None = None
+    gains: ArrayLike = 1.0
+    pilot_power: float = 1.0
+    data_power: float = 1.0
+    _: KW_ONLY
+    correlation: float = 0.0
+    rician: float = 0.0
+    pilot_sequences: str | np.ndarray = "random"
+    channels: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        def keep(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
+        for name, low in (("users", 1), ("antennas", 1), ("pilots", 0), ("data", 0)):
+            keep(name, checks.whole(name, getattr(self, name), low))
+        if self.pilots + self.data == 0:
+            raise ValueError("pilots and data are both 0; a block needs at least one column")
+        keep("snr_db", checks.within("snr_db", self.snr_db, -300, math.inf))
+        keep("constellation", checks.one_of("constellation", self.constellation, CONSTELLATIONS))
+        keep("pilot_power", checks.positive("pilot_power", self.pilot_power))
+        keep("data_power", checks.positive("data_power", self.data_power))
+        keep("correlation", checks.within("correlation", self.correlation, 0, 0.9999))
+        keep("rician", checks.within("rician", self.rician, 0, 1e9))
+        keep("adc", self._checked_adc())
+        keep("gains", self._checked_gains())
+        keep("pilot_sequences", self._checked_pilot_sequences())
+        keep("channels", self._checked_channels())
+
+    def _checked_adc(self) -> Quantizer | tuple[Quantizer | None, ...] | None:
+        if self.adc is None or isinstance(self.adc, Quantizer):
+            return self.adc
+        allowed = f"adc must be None, a Quantizer, or one of either for each of {self.antennas} antennas"
+        if not isinstance(self.adc, Sequence | np.ndarray) or not all(
+            adc is None or isinstance(adc, Quantizer) for adc in self.adc
+        ):
+            raise ValueError(f"{allowed}, got {self.adc!r}")
+        if len(self.adc) != self.antennas:
+            raise ValueError(f"{allowed}, got {len(self.adc)} of them")
+        return self.adc[0] if len(set(self.adc)) == 1 else tuple(self.adc)
+
+    def _checked_gains(self) -> float | tuple[float, ...]:
+        given = np.asarray(self.gains, dtype=object)
+        if given.shape not in ((), (1,), (self.users,)):
+            raise ValueError(f"gains must be one value or one for each of {self.users} users, got {given}")
+        gains = tuple(checks.positive("gains", gain) for gain in given.flat)
+        return gains[0] if len(set(gains)) == 1 else gains
+
+    def _checked_pilot_sequences(self) -> str | np.ndarray:
+        if isinstance(self.pilot_sequences, str):
+            kind = checks.one_of("pilot_sequences", self.pilot_sequences, ("random", "orthogonal"))
+            if kind == "orthogonal" and self.pilots < self.users:
+                raise ValueError(f"orthogonal pilots need pilots ≥ users = {self.users}, got {self.pilots}")
+            return kind
+        shape = (self.users, self.pilots)
+        sequences = checks.matrix("pilot_sequences", self.pilot_sequences, shape, "users, pilots")
+        return _frozen_copy(sequences)
+
+    def _checked_channels(self) -> np.ndarray | None:
+        if self.channels is None:
+            return None
+        if self.correlation or self.rician:
+            raise ValueError("channels are used as they are, so correlation and rician must be 0")
+        shape = (self.antennas, self.users)
+        if np.ndim(self.channels) != 3:
+            return _frozen_copy(checks.matrix("channels", self.channels, shape, "antennas, users")[None])
+        stack = (max(len(self.channels), 1), *shape)
+        return _frozen_copy(checks.matrix("channels", self.channels, stack, "matrices, antennas, users"))
+
+    @property
+    def noise(self) -> float:
+        """σ²_w."""
+        return 10 ** (-self.snr_db / 10)
+
+    @property
+    def alphabet(self) -> Constellation:
+        return CONSTELLATIONS[self.constellation]
+
+    @property
+    def user_gains(self) -> np.ndarray:
+        """σ²_h for each user, shape (K,)."""
+        return np.full(self.users, self.gains, dtype=float)
+
+    @cached_property
+    def adc_groups(self) -> tuple[tuple[Quantizer | None, slice | np.ndarray], ...]:
+        """Each distinct ADC, with the index of the antennas that have it."""
+        if self.adc is None or isinstance(self.adc, Quantizer):
+            return ((self.adc, slice(None)),)
+        rows: dict[Quantizer | None, list[int]] = {}
+        for antenna, adc in enumerate(self.adc):
+            rows.setdefault(adc, []).append(antenna)
+        return tuple((adc, np.array(antennas)) for adc, antennas in rows.items())
+
+    def draw(self, rng: np.random.Generator, channel: ArrayLike | None = None) -> Block:
+        """One block, through `channel` (N, K) if that is given."""
+        if not isinstance(rng, np.random.Generator):
+            raise ValueError(f"rng must be a Generator, such as numpy.random.default_rng(0), got {rng!r}")
+        if channel is not None:
+            h = checks.matrix("channel", channel, (self.antennas, self.users), "antennas, users").copy()
+        elif self.channels is not None:
+            h = self.channels[rng.integers(len(self.channels))].copy()
+        else:
+            h = draw_channel(rng, self.antennas, self.user_gains, self.correlation, self.rician)
+        if isinstance(self.pilot_sequences, str):
+            pilots = draw_pilots(rng, self.pilot_sequences, self.users, self.pilots) * self.pilot_power**0.5
+        else:
+            pilots = self.pilot_sequences.copy()
+        data = self.alphabet.draw(rng, self.users, self.data) * self.data_power**0.5
+        received = complex_normal(rng, self.antennas, self.pilots + self.data)
+        received *= self.noise**0.5
+        received += (h / self.users**0.5) @ np.hstack([pilots, data])
+        for adc, rows in self.adc_groups:
+            if adc is not None:
+                received[rows] = adc(received[rows])
+        return Block(h, pilots, data, received)
+
+    @cached_property
+    def _identity(self) -> tuple[Any, ...]:
+        """The fields as a hashable tuple, with each matrix replaced by a hash of its contents."""
+        values = (getattr(self, field.name) for field in fields(self))
+        return tuple(hashlib.sha256(v).hexdigest() if isinstance(v, np.ndarray) else v for v in values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, System) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+
+def _frozen_copy(array: np.ndarray) -> np.ndarray:
+    array = array.copy()
+    array.flags.writeable = False
+    return array

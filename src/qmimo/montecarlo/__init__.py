@@ -1,0 +1,1 @@
+"""Seeded simulation of many blocks, and the statistics of the result."""

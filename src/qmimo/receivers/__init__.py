@@ -1,0 +1,1 @@
+"""Estimators of channel and data from one received block. Independent of the theory."""

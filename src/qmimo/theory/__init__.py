@@ -1,0 +1,1 @@
+"""Large-system predictions. Independent of the receivers: their agreement is the evidence."""
