@@ -1,0 +1,171 @@
+"""The exact posterior of the channel and the data, by Markov chain Monte Carlo."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qmimo import checks
+from qmimo.model.system import System
+from qmimo.receivers.gibbs_ambiguity import LinearMove
+from qmimo.receivers.gibbs_chain import Chain
+from qmimo.receivers.problem import Problem
+from qmimo.receivers.result import Estimate, decisions_from_levels
+
+CYCLE = 4  # the costly moves come once in so many sweeps
+BURN_IN = 1 / 3  # the share of the sweeps that is discarded
+HOT = 1.0
+RELAX = None
+FRESH = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """What a chain found, in normalized units."""
+
+    estimate: Estimate
+    data_variance: float  # the mean posterior variance; over blocks it averages to the least mse_X
+    channel_variance: float
+    data_halves: np.ndarray  # (2, K, T_d), the posterior mean by each half of the kept sweeps
+    channel_halves: np.ndarray  # (2, N, K)
+
+    def data_mse(self, data: np.ndarray) -> float:
+        """The error of the posterior mean against the true `data`, less the chain's Monte Carlo error."""
+        return _mean_product(*(self.data_halves - data))
+
+    def channel_mse(self, channel: np.ndarray) -> float:
+        return _mean_product(*(self.channel_halves - channel))
+
+
+def gibbs(problem: Problem, sweeps: int = 1500) -> Estimate:
+    """Posterior means and marginal decisions from `sweeps` sweeps, of which the first third is discarded."""
+    return sample_posterior(problem, sweeps).estimate
+
+
+def sample_posterior(
+    problem: Problem, sweeps: int, start: tuple[np.ndarray, np.ndarray] | None = None
+) -> Posterior:
+    """Run one chain, from its own start or from `start` = (channel (N, K), data (K, T_d))."""
+    system = problem.system
+    sweeps = checks.whole("sweeps", sweeps, 3)
+    if system.rician:
+        raise ValueError(
+            f"rician must be 0 for gibbs, whose channel prior is Gaussian; got {system.rician:g}"
+        )
+    noise = max(system.noise, _noise_floor(system))
+    burn_in = int(sweeps * BURN_IN)
+    schedule = np.full(sweeps, noise)
+    if start is None:
+        cooling = 2 * burn_in // 3
+        schedule[:cooling] = np.geomspace(max(noise, HOT), noise, cooling)
+        start = _pilot_start(problem, schedule[0])
+    chain = Chain(problem, *start, schedule[0])
+    discrete = system.alphabet.discrete
+    move = LinearMove(problem, chain) if system.data and not discrete else None
+    halves = _Tally(), _Tally()
+    for sweep, chain.noise in enumerate(schedule):
+        relaxation = RELAX if RELAX is not None else _relaxation(chain)
+        half = None if sweep < burn_in else halves[2 * (sweep - burn_in) >= sweeps - burn_in]
+        costly = sweep % CYCLE == 0 or (half is not None and not half.count)
+        chain.update_channel(relaxation)
+        if discrete and chain.quantized and costly:
+            chain.update_symbols_and_samples()
+        else:
+            chain.update_data(relaxation)
+            if sweep % FRESH == 0:
+                chain.update_samples()
+            else:
+                chain.update_samples_by_reflection()
+        if half is not None and (costly or not (discrete and chain.quantized)):
+            half.add(chain)
+        if move and costly:
+            move(tune=half is None)
+    return _summary(system, chain, halves, sweeps)
+
+
+def _relaxation(chain: Chain) -> float:
+    return 0.8
+
+
+def _noise_floor(system: System) -> float:
+    """The least noise at which a chain still moves: steps are as small as the noise, and must cross a bin."""
+    widths = [np.median(np.diff(adc.edges)) for adc, _ in system.adc_groups if adc is not None]
+    return max([1e-8] + [1e-3 * min(float(width), 1.0) ** 2 for width in widths])
+
+
+def _pilot_start(problem: Problem, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """Linear estimates of the channel from the pilots, and of the data from that channel."""
+    system, pilots = problem.system, problem.pilots / problem.system.users**0.5
+    received = problem.received
+    if system.adc is not None:  # the size of an ADC's levels says nothing of the signal's
+        power = np.mean(abs(received) ** 2, axis=1, keepdims=True)
+        received = received * np.sqrt((1 + system.noise) / np.maximum(power, 1e-300))
+    gram = pilots @ pilots.conj().T + np.diag(noise / system.user_gains)
+    channel = np.linalg.solve(gram, pilots @ received[:, : system.pilots].conj().T).conj().T
+    h = channel / system.users**0.5
+    data = np.linalg.solve(
+        h.conj().T @ h + noise * np.eye(system.users), h.conj().T @ received[:, system.pilots :]
+    )
+    return channel, data
+
+
+class _Tally:
+    """Running sums of a chain's conditional moments."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.sums: dict[str, np.ndarray] = {}
+
+    def add(self, chain: Chain) -> None:
+        terms = {
+            "channel": chain.channel_mean,
+            "channel_power": _mean_product(chain.channel_mean, chain.channel_mean) + chain.channel_variance,
+        }
+        if chain.levels.size:
+            terms["beliefs"] = chain.beliefs
+        else:
+            terms["data"] = chain.data_mean
+            terms["data_power"] = _mean_product(chain.data_mean, chain.data_mean) + chain.data_variance
+        for name, term in terms.items():
+            if self.count:
+                self.sums[name] += term
+            else:
+                self.sums[name] = np.array(term)
+        self.count += 1
+
+
+def _mean_product(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.vdot(first, second).real) / max(first.size, 1)
+
+
+def _summary(system: System, chain: Chain, halves: tuple[_Tally, _Tally], sweeps: int) -> Posterior:
+    means = {name: np.stack([half.sums[name] / half.count for half in halves]) for name in halves[0].sums}
+    channels = means["channel"] * system.users**0.5
+    if system.alphabet.discrete:
+        beliefs = means["beliefs"].reshape(2, system.data, system.users, 2, chain.levels.size).swapaxes(1, 2)
+        data = beliefs @ chain.levels @ [1, 1j]
+        data_power = (beliefs @ chain.levels**2).sum() / max(data.size, 1)
+        decided = decisions_from_levels(system.alphabet, np.log(beliefs.mean(axis=0)))
+    else:
+        data, data_power = means["data"].swapaxes(1, 2), means["data_power"].mean()
+        mean = np.ascontiguousarray(data.mean(axis=0))
+        decided = {"data": mean, "symbols": mean, "llr": np.empty((*mean.shape, 0))}
+    # The halves err independently, so their product is free of the Monte Carlo error that a square has.
+    data_variance = max(float(data_power) - _mean_product(*data), 0.0)
+    channel_variance = max(
+        float(means["channel_power"].mean()) * system.users - _mean_product(*channels), 0.0
+    )
+
+    def agree(pair: np.ndarray, variance: float) -> bool:
+        error = (pair[0] - pair[1]) / 2
+        return _mean_product(error, error) <= 0.05 * variance
+
+    converged = (
+        agree(data, data_variance + 1e-6)
+        and agree(channels, channel_variance)
+        and abs(chain.misfit() - 1) < 5 / chain.samples.size**0.5
+        and chain.noise == system.noise
+    )
+    estimate = Estimate(
+        channel=channels.mean(axis=0), **decided, converged=bool(converged), iterations=sweeps
+    )
+    return Posterior(estimate, data_variance, channel_variance, data, channels)
