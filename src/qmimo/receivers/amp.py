@@ -1,0 +1,113 @@
+"""Algorithm 1 for the paper's three schemes, tuned for speed and guarded against divergence."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from qmimo import checks
+from qmimo.receivers.messages import Messages, Start, channel_scale
+from qmimo.receivers.pilot_channel import PilotEstimate, pilot_estimates
+from qmimo.receivers.problem import Problem
+from qmimo.receivers.result import Estimate, decisions
+from qmimo.receivers.safeguards import guarded_sweeps
+
+NOISE_FLOOR = 1e-10  # of the signal's power: rounding in single precision stays well below this
+
+
+def jcd(problem: Problem, tolerance: float = 1e-8, max_iterations: int = 100) -> Estimate:
+    """Joint channel-and-data estimation, started from the linear estimate that the pilots give."""
+    if problem.system.data == 0:
+        return pilot_only(problem, tolerance, max_iterations)
+    tolerance, max_iterations = _checked(tolerance, max_iterations)
+    messages, converged, used = _run(_joint_start(problem), tolerance, max_iterations)
+    return _estimate(problem, messages.channel(), messages, converged, used)
+
+
+def pilot_only(problem: Problem, tolerance: float = 1e-8, max_iterations: int = 100) -> Estimate:
+    """Example 5: estimate the channel from the pilots, then detect the data with its error as noise.
+
+    The two stages share `max_iterations`; the first takes at most half of them if there is data.
+    """
+    tolerance, max_iterations = _checked(tolerance, max_iterations)
+    system, edges = problem.system, problem.bin_edges(np.float32)
+    estimates = _pilot_estimates(problem, edges)
+    now, settled, used = next(estimates), False, 0
+    while not settled and used < (max_iterations // 2 if system.data else max_iterations):
+        before, now, used = now, next(estimates), used + 1
+        scale = channel_scale(np.vdot(now.mean, now.mean).real, now.variance.sum())
+        settled = bool(np.sum(abs(now.mean - before.mean) ** 2) < tolerance * scale)
+    channel = now.mean * system.users**0.5
+    if system.data == 0:
+        return _estimate(problem, channel, None, settled, used)
+    start = _fixed_start(problem, edges, now.mean, now.variance.sum(axis=1))
+    messages, converged, more = _run(start, tolerance, max_iterations - used)
+    return _estimate(problem, channel, messages, settled and converged, used + more)
+
+
+def perfect_csir(problem: Problem, tolerance: float = 1e-8, max_iterations: int = 100) -> Estimate:
+    """Example 4: detect the data through the known channel. The pilot columns are ignored."""
+    tolerance, max_iterations = _checked(tolerance, max_iterations)
+    system, channel = problem.system, problem.channel
+    if channel is None:
+        raise ValueError("channel must be given for perfect_csir, as an (antennas, users) matrix; got None")
+    if system.data == 0:
+        return _estimate(problem, channel, None, True, 0)
+    edges = problem.bin_edges(np.float32)
+    start = _fixed_start(problem, edges, channel / system.users**0.5, np.zeros(system.antennas))
+    return _estimate(problem, channel, *_run(start, tolerance, max_iterations))
+
+
+def jcd_iterates(problem: Problem, iterations: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Ĥ and X̂ after each of `iterations` iterations on the path that `jcd` takes, without its stop test."""
+    for messages, _ in islice(guarded_sweeps(_joint_start(problem), tolerance=0.0), iterations):
+        yield messages.channel(), messages.data()
+
+
+def _checked(tolerance: float, max_iterations: int) -> tuple[float, int]:
+    return checks.within("tolerance", tolerance, 0, 1), checks.whole("max_iterations", max_iterations, 1)
+
+
+def _pilot_estimates(problem: Problem, edges: tuple[np.ndarray, np.ndarray]) -> Iterator[PilotEstimate]:
+    system = problem.system
+    low, high = (np.ascontiguousarray(edge[:, : 2 * system.pilots]) for edge in edges)
+    noise = max(system.noise, NOISE_FLOOR * system.pilot_power)
+    return pilot_estimates(low, high, problem.pilots, system.user_gains / system.users, noise)
+
+
+def _joint_start(problem: Problem) -> Start:
+    system, edges = problem.system, problem.bin_edges(np.float32)
+    noise = np.full(system.antennas, max(system.noise, NOISE_FLOOR * max(system.pilot_power, 1)))
+    first = next(_pilot_estimates(problem, edges))
+    prior = system.user_gains / system.users
+    return Start(*edges, noise, system.alphabet.levels, problem.pilots, *first, prior)
+
+
+def _fixed_start(
+    problem: Problem, edges: tuple[np.ndarray, np.ndarray], mean: np.ndarray, error: np.ndarray
+) -> Start:
+    """The data columns alone, through a channel A = `mean` whose `error` at each antenna adds to the noise."""
+    system = problem.system
+    low, high = (np.ascontiguousarray(edge[:, 2 * system.pilots :]) for edge in edges)
+    noise = max(system.noise, NOISE_FLOOR) + error
+    return Start(
+        low, high, noise, system.alphabet.levels, problem.pilots[:, :0],
+        mean, variance=np.zeros(mean.shape), score=mean[:, :0], prior=None,
+    )  # fmt: skip
+
+
+def _run(start: Start, tolerance: float, max_iterations: int) -> tuple[Messages, bool, int]:
+    sweeps = guarded_sweeps(start, tolerance)
+    (messages, converged), used = next(sweeps), 1
+    while not converged and used < max_iterations:
+        (messages, converged), used = next(sweeps), used + 1
+    return messages, converged, used
+
+
+def _estimate(
+    problem: Problem, channel: np.ndarray, messages: Messages | None, converged: bool, iterations: int
+) -> Estimate:
+    nothing = np.zeros((problem.system.users, 0))
+    evidence = (nothing, nothing) if messages is None else messages.evidence()
+    beliefs = decisions(problem.system.alphabet, *evidence)
+    return Estimate(channel=channel, **beliefs, converged=converged, iterations=iterations)

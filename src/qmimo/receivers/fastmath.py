@@ -1,0 +1,48 @@
+"""Single-precision special functions without branches or library calls, so that loops over them vectorise.
+
+`benchmarks/coefficients.py` derives the coefficients. Constants are float32 throughout: one Python float
+would promote a whole expression to double precision.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from qmimo.jit import kernel
+
+Single = Any  # a float32 inside a kernel
+
+# Sums may be reordered and multiply-adds fused, but infinities and NaNs keep their meaning.
+FAST = {"contract", "reassoc", "nsz"}
+ZERO, HALF, ONE, TWO = np.float32([0, 0.5, 1, 2])
+LOG2_E = np.float32(np.log2(np.e))
+LOWEST_POWER = np.float32(-40)  # products of two results stay clear of the slow subnormal numbers
+
+EXP2 = tuple(np.float32([1.00000007, 0.693146967, 0.240221197, 0.0555071347, 0.00967554084, 0.00132764099]))
+EXCESS_TOP = tuple(np.float32([0.797884626, 0.595782283, 0.219872495, 0.0450514732, 0.00452325582]))
+EXCESS_BOTTOM = tuple(np.float32([1, 1.20213588, 0.686407414, 0.228902434, 0.045051671, 0.00452325546]))
+
+
+@kernel(fastmath=FAST, forceinline=True)
+def decay(x: Single) -> Single:
+    """exp(−x) for x ≥ 0, to a relative error of 3e-7 + 1e-7·x; 0 where that is below 2^−40."""
+    power = -LOG2_E * x
+    bounded = power if power > LOWEST_POWER else LOWEST_POWER
+    whole = np.floor(bounded + HALF)
+    f, c = bounded - whole, EXP2
+    scale = np.int32((np.int32(whole) + 127) << 23).view(np.float32)
+    value = scale * (c[0] + f * (c[1] + f * (c[2] + f * (c[3] + f * (c[4] + f * c[5])))))
+    return value if power > LOWEST_POWER else ZERO
+
+
+@kernel(fastmath=FAST, forceinline=True)
+def mills(x: Single) -> tuple[Single, Single]:
+    """R = Q(x)/φ(x) and 1 − x·R for 0 ≤ x ≤ 1e6, each to a relative error of 6e-7.
+
+    Both come from one rational approximation of 1/R − x, so the second suffers no cancellation.
+    """
+    p, q = EXCESS_TOP, EXCESS_BOTTOM
+    top = p[0] + x * (p[1] + x * (p[2] + x * (p[3] + x * p[4])))
+    bottom = q[0] + x * (q[1] + x * (q[2] + x * (q[3] + x * (q[4] + x * q[5]))))
+    scale = ONE / (x * bottom + top)
+    return bottom * scale, top * scale
