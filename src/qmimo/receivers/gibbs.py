@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from qmimo import checks
 from qmimo.model.system import System
@@ -62,7 +63,7 @@ def sample_posterior(
     discrete = system.alphabet.discrete
     move = LinearMove(problem, chain) if system.data and not discrete else None
     halves = _Tally(), _Tally()
-    for sweep, chain.noise in enumerate(schedule):
+    for sweep, chain.noise in enumerate(schedule.tolist()):
         relaxation = RELAX if RELAX is not None else _relaxation(chain)
         half = None if sweep < burn_in else halves[2 * (sweep - burn_in) >= sweeps - burn_in]
         costly = sweep % CYCLE == 0 or (half is not None and not half.count)
@@ -75,7 +76,7 @@ def sample_posterior(
                 chain.update_samples()
             else:
                 chain.update_samples_by_reflection()
-        if half is not None and (costly or not (discrete and chain.quantized)):
+        if half is not None and (costly or not discrete):
             half.add(chain)
         if move and costly:
             move(tune=half is None)
@@ -83,7 +84,7 @@ def sample_posterior(
 
 
 def _relaxation(chain: Chain) -> float:
-    return 0.8
+    return 0.95
 
 
 def _noise_floor(system: System) -> float:
@@ -121,7 +122,7 @@ class _Tally:
             "channel_power": _mean_product(chain.channel_mean, chain.channel_mean) + chain.channel_variance,
         }
         if chain.levels.size:
-            terms["beliefs"] = chain.beliefs
+            terms["beliefs"] = softmax(np.moveaxis(chain.log_weights, -1, 0).astype(float, order="C"), axis=0)
         else:
             terms["data"] = chain.data_mean
             terms["data_power"] = _mean_product(chain.data_mean, chain.data_mean) + chain.data_variance
@@ -129,7 +130,7 @@ class _Tally:
             if self.count:
                 self.sums[name] += term
             else:
-                self.sums[name] = np.array(term)
+                self.sums[name] = np.array(term, np.result_type(term, np.float64))
         self.count += 1
 
 
@@ -141,10 +142,14 @@ def _summary(system: System, chain: Chain, halves: tuple[_Tally, _Tally], sweeps
     means = {name: np.stack([half.sums[name] / half.count for half in halves]) for name in halves[0].sums}
     channels = means["channel"] * system.users**0.5
     if system.alphabet.discrete:
-        beliefs = means["beliefs"].reshape(2, system.data, system.users, 2, chain.levels.size).swapaxes(1, 2)
-        data = beliefs @ chain.levels @ [1, 1j]
-        data_power = (beliefs @ chain.levels**2).sum() / max(data.size, 1)
-        decided = decisions_from_levels(system.alphabet, np.log(beliefs.mean(axis=0)))
+        beliefs = (
+            np.moveaxis(means["beliefs"], 1, -1)
+            .reshape(2, system.data, system.users, 2, chain.levels.size)
+            .swapaxes(1, 2)
+        )
+        data = beliefs @ system.alphabet.levels @ [1, 1j]
+        data_power = (beliefs @ system.alphabet.levels**2).sum() / max(data.size, 1)
+        decided = decisions_from_levels(system.alphabet, np.log(beliefs.mean(axis=0) + 1e-300))
     else:
         data, data_power = means["data"].swapaxes(1, 2), means["data_power"].mean()
         mean = np.ascontiguousarray(data.mean(axis=0))

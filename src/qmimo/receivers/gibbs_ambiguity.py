@@ -24,7 +24,7 @@ class LinearMove:
     def __init__(self, problem: Problem, chain: Chain) -> None:
         self.problem, self.chain = problem, chain
         self.strengths, self.basis = np.linalg.eigh(problem.pilots @ problem.pilots.conj().T)
-        self.pilots = problem.pilots.T @ self.basis.conj()
+        self.pilots = (problem.pilots.T @ self.basis.conj()).astype(chain.dtype)
         self.prior_precision = self.basis.conj().T / chain.prior @ self.basis
         self.stiffness = problem.system.antennas + problem.system.data
         self.step = 0.7 / problem.system.users**0.5
@@ -37,7 +37,7 @@ class LinearMove:
             self._set_mass()
         h, data = chain.h @ self.basis, chain.data @ self.basis.conj()
         white = chain.whitened(h)
-        start = h, white.conj().T @ white, data.T @ data.conj()
+        start = h.astype(chain.dtype), white.conj().T @ white, data.T @ data.conj()
         first, second = complex_normal(rng, 2, users, users)
         momentum = np.sqrt(self.pinning) * first + (self.stiffness / 2) ** 0.5 * (second + second.conj().T)
         step = self.step * rng.uniform(0.7, 1.3)
@@ -58,7 +58,7 @@ class LinearMove:
         if tune:
             self.step = min(self.step * np.exp(0.4 * (acceptance - 0.75)), 1.0)
         if rng.random() < acceptance:
-            chain.h = h @ (m @ self.basis.conj().T)
+            chain.h[:] = h @ (m @ self.basis.conj().T)
             chain.data[:] = data @ (self.basis @ np.linalg.inv(m)).T
         chain.update_samples(slice(chain.pilots))
 
@@ -70,7 +70,7 @@ class LinearMove:
         sign, log_determinant = np.linalg.slogdet(m)
         if sign == 0 or not np.isfinite(log_determinant):
             return np.inf, m
-        inverse, moved = np.linalg.inv(m), h @ m
+        inverse, moved = np.linalg.inv(m), h @ m.astype(h.dtype)
         channel_term = m.conj().T @ channel_gram @ m @ self.prior_precision
         data_term = inverse @ data_gram @ inverse.conj().T
         signal = self.pilots @ moved.T
@@ -102,8 +102,9 @@ class LinearMove:
         score = np.empty(2 * signal.size)
         gibbs_bins.log_likelihood(flat(signal), flat(low), flat(high), chain.deviation, score)
         information = np.mean(score**2) / 2
-        # Unequal gains resist rotations too, and a rotation is bounded even where nothing resists it.
-        floor = system.antennas * (chain.prior.mean() * (1 / chain.prior).mean() - 1) + system.users
-        self.pinning = (
-            np.maximum(self.strengths, 0) * system.antennas * chain.prior.mean() * information + floor
-        )
+        pinning = np.maximum(self.strengths, 0) * system.antennas * chain.prior.mean() * information
+        pinning += system.antennas * max(
+            chain.prior.mean() * (1 / chain.prior).mean() - 1, 0
+        )  # unequal gains
+        # A rotation is bounded even if nothing resists it: among n free directions its entries are 1/√n.
+        self.pinning = pinning + 1 + np.sum(1 / (1 + pinning))

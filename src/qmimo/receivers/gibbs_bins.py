@@ -77,6 +77,14 @@ def log_mass_and_mean(low: np.float32, high: np.float32, width: np.float32) -> t
     return log_mass, shrunk if narrow else (mean if middle > 0 else -mean)
 
 
+@kernel(fastmath=VECTOR_MATH, forceinline=True)
+def log_tail(t: np.float32) -> np.float32:
+    """log Q(t): the log-mass of a bin with one finite edge, for half the work."""
+    tail = _scaled_tail(abs(t))
+    gap = max(t, f32(0))
+    return _log(tail if t > 0 else f32(1) - _bell(t * t) * tail) - f32(0.5) * gap * gap
+
+
 @kernel(fastmath=VECTOR_MATH)
 def log_likelihood(
     signal: np.ndarray, low: np.ndarray, high: np.ndarray, deviation: float, score: np.ndarray
@@ -106,7 +114,8 @@ def draw_in_bins(
     """Draw `samples` from N(signal, deviation²) within their bins, by rejection from the best of three laws."""
     scale = 1 / deviation
     for i in range(samples.size):
-        a, b = (low[i] - signal[i]) * scale, (high[i] - signal[i]) * scale
+        centre = np.float64(signal[i])
+        a, b = (low[i] - centre) * scale, (high[i] - centre) * scale
         if not a < b:
             samples[i] = low[i]
             continue
@@ -128,12 +137,12 @@ def draw_in_bins(
                 t = near + rng.standard_exponential() / rate
                 if t <= far and (t - rate) ** 2 <= 2 * rng.standard_exponential():
                     break
-        samples[i] = signal[i] + math.copysign(deviation, a + b) * t
+        samples[i] = centre + math.copysign(deviation, a + b) * t
 
 
 @kernel()
 def reflect_in_bins(samples: np.ndarray, signal: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
     """Overrelaxation: negate the noise of each sample that then stays in its bin."""
     for i in range(samples.size):
-        mirrored = 2 * signal[i] - samples[i]
+        mirrored = signal[i] + signal[i] - samples[i]
         samples[i] = mirrored if (low[i] < mirrored) & (mirrored <= high[i]) else samples[i]

@@ -7,6 +7,7 @@ h (N, K) is H/√K, x (T, K) holds the pilots and then the data, and samples (T,
 import numpy as np
 from scipy.linalg.lapack import zpotrf, ztrtri
 
+from qmimo.jit import kernel
 from qmimo.model.constellation import complex_normal
 from qmimo.receivers import gibbs_bins, gibbs_symbols
 from qmimo.receivers.problem import Problem
@@ -14,16 +15,20 @@ from qmimo.receivers.problem import Problem
 FAR = 1e9  # stands for the infinite edge of an outer bin
 
 
-def flat(array: np.ndarray) -> np.ndarray:
+def split(array: np.ndarray) -> np.ndarray:
     """A view of the interleaved real parts."""
-    return array.view(np.float64).reshape(-1)
+    return array.view(np.float32 if array.itemsize == 8 else np.float64)
+
+
+def flat(array: np.ndarray) -> np.ndarray:
+    return split(array).reshape(-1)
 
 
 def real_form(matrix: np.ndarray) -> np.ndarray:
     """The real matrix that acts on rows of interleaved parts as `matrix` acts on complex rows."""
-    rows = np.empty((len(matrix), 2, matrix.shape[1]), complex)
+    rows = np.empty((len(matrix), 2, matrix.shape[1]), matrix.dtype)
     rows[:, 0], rows[:, 1] = matrix, 1j * matrix
-    return rows.view(np.float64).reshape(2 * len(matrix), -1)
+    return split(rows).reshape(2 * len(matrix), -1)
 
 
 def bin_edges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
@@ -41,24 +46,31 @@ class Chain:
 
     def __init__(self, problem: Problem, channel: np.ndarray, data: np.ndarray, noise: float) -> None:
         system = problem.system
-        self.rng, self.noise, self.pilots = problem.rng, noise, system.pilots
-        self.levels = system.alphabet.levels
+        self.rng, self.noise, self.pilots = problem.rng, float(noise), system.pilots
+        # Single precision is twice as fast, and serves while its rounding is far below the priors' precision.
+        energy = (
+            max(system.antennas, system.data + system.pilots * system.pilot_power) * system.user_gains.max()
+        )
+        single = energy < 1e4 * system.users * system.noise and system.noise < 1e6
+        self.dtype = np.complex64 if single else np.complex128
+        self.levels = system.alphabet.levels.astype(np.float32 if single else np.float64)
         self.quantized = system.adc is not None
+        self.one_bit = all(adc is not None and adc.bits == 1 for adc, _ in system.adc_groups)
         self.prior = system.user_gains / system.users  # the variance in each column of h
         self.spectrum: tuple[np.ndarray, np.ndarray] | None = None  # of the antenna covariance
         if system.correlation:
             index = np.arange(system.antennas)
             self.spectrum = np.linalg.eigh(system.correlation ** abs(index[:, None] - index))
-        self.low, self.high = bin_edges(problem)
-        self.h = np.ascontiguousarray(channel / system.users**0.5, dtype=complex)
-        self.x = np.hstack([problem.pilots, system.alphabet.decide(data)]).T.astype(complex, order="C")
-        self.samples = problem.received.T.copy()
+        self.low, self.high = (edge.astype(self.dtype) for edge in bin_edges(problem))
+        self.h = (channel / system.users**0.5).astype(self.dtype, order="C")
+        self.x = np.hstack([problem.pilots, system.alphabet.decide(data)]).T.astype(self.dtype, order="C")
+        self.samples = problem.received.T.astype(self.dtype, order="C")
         self.update_samples()
 
         # What the latest updates knew of h and of the data; averaging these beats averaging the draws.
         self.channel_mean, self.channel_variance = self.h.copy(), 0.0
         self.data_mean, self.data_variance = self.data.copy(), 0.0
-        self.beliefs = np.empty((system.data, 2 * system.users, self.levels.size))
+        self.log_weights = np.empty((system.data, 2 * system.users, self.levels.size), self.levels.dtype)
 
     @property
     def data(self) -> np.ndarray:
@@ -72,7 +84,7 @@ class Chain:
     def misfit(self) -> float:
         """The power of the implied noise over `noise`. In equilibrium it is Gamma(NT)/NT."""
         residual = flat(self.samples - self.x @ self.h.T)
-        return float(2 * (residual @ residual) / (residual.size * self.noise))
+        return float(2 * np.mean(residual**2, dtype=float) / self.noise)
 
     def whitened(self, h: np.ndarray) -> np.ndarray:
         """`h` with the correlation between antennas undone."""
@@ -102,10 +114,11 @@ class Chain:
             strengths, basis = np.linalg.eigh(scale[:, None] * gram * scale)
             back = basis.conj().T * scale
             variances = 1 / (1 / powers[:, None] + np.maximum(strengths, 0))
-            mean = modes @ (variances * (modes.T @ field @ back.conj().T)) @ back
-            scatter = modes @ (np.sqrt(variances) * complex_normal(self.rng, *field.shape)) @ back
+            means = variances * (modes.T @ field @ back.conj().T)
+            draws = np.sqrt(variances) * complex_normal(self.rng, *field.shape)
+            mean, scatter = (modes @ split(np.stack([means, draws]))).view(complex) @ back
             variance = float(np.mean(variances * (abs(back) ** 2).sum(axis=1)))
-        self.h = _relaxed(self.h, mean, scatter, relaxation)
+        _relax(self.h, mean, scatter, relaxation)
         self.channel_mean, self.channel_variance = mean, variance
 
     def update_data(self, relaxation: float) -> None:
@@ -113,32 +126,30 @@ class Chain:
         gram, field = self.h.T @ weights, self.samples[self.pilots :] @ weights
         if self.levels.size:
             field -= self.data @ gram
-            parts = self.data.view(np.float64)
             gibbs_symbols.scan_given_samples(
-                parts,
-                field.view(np.float64),
+                split(self.data),
+                split(field),
                 real_form(gram),
                 self.levels,
-                self.rng.random(parts.shape),
-                self.beliefs,
+                self._log_uniforms(),
+                self.log_weights,
             )
         else:
             self.data_mean, scatter, self.data_variance = self._gaussian_rows(gram + np.eye(len(gram)), field)
-            self.data[:] = _relaxed(self.data, self.data_mean, scatter, relaxation)
+            _relax(self.data, self.data_mean, scatter, relaxation)
 
     def update_symbols_and_samples(self) -> None:
         """Discrete data given the bins alone, then the samples given the new data."""
         signal, low, high = self.data @ self.h.T, self.low[self.pilots :], self.high[self.pilots :]
-        parts = self.data.view(np.float64)
-        arrays = (low - signal, high - signal, high - low, real_form(self.h.T))
+        arrays = (low - signal, high - signal, high - low, real_form(self.h.T).view(self.dtype))
+        scaled = (np.multiply(split(array), 1 / self.deviation, dtype=np.float32) for array in arrays)
         gibbs_symbols.scan_given_bins(
-            parts,
-            *(array.view(np.float64).astype(np.float32) * np.float32(1 / self.deviation) for array in arrays),
-            self.levels,
-            self.rng.random(parts.shape),
-            self.beliefs,
+            split(self.data), *scaled, self.one_bit, self.levels, self._log_uniforms(), self.log_weights
         )
         self.update_samples()
+
+    def _log_uniforms(self) -> np.ndarray:
+        return np.log((1 - self.rng.random(self.log_weights.shape[:2])).astype(self.levels.dtype))
 
     def _gaussian_rows(
         self, precision: np.ndarray, field: np.ndarray
@@ -146,13 +157,21 @@ class Chain:
         """The mean, a centred draw and the mean variance of rows r ~ exp(2·Re r·fieldᴴ − r·precision·rᴴ)."""
         root = ztrtri(zpotrf(precision, lower=True)[0], lower=True)[0]
         covariance = root.conj().T @ root
-        scatter = self.rng.standard_normal((len(field), 2 * len(root))).view(complex) @ (root * 0.5**0.5)
-        return field @ covariance, scatter, float(covariance.trace().real) / len(root)
+        normals = _standard_normals(self.rng, np.empty(2 * field.size, self.levels.dtype))
+        scatter = normals.view(self.dtype).reshape(field.shape) @ (root * 0.5**0.5).astype(self.dtype)
+        return field @ covariance.astype(self.dtype), scatter, float(covariance.trace().real) / len(root)
 
 
-def _relaxed(old: np.ndarray, mean: np.ndarray, scatter: np.ndarray, relaxation: float) -> np.ndarray:
-    new = flat(mean) - flat(old)
-    new *= relaxation
-    new += flat(mean)
-    new += (1 - relaxation**2) ** 0.5 * flat(scatter)
-    return new.view(complex).reshape(old.shape)
+def _relax(state: np.ndarray, mean: np.ndarray, scatter: np.ndarray, relaxation: float) -> None:
+    state -= mean
+    state *= -relaxation
+    state += mean
+    state += (1 - relaxation**2) ** 0.5 * scatter
+
+
+@kernel()
+def _standard_normals(rng: np.random.Generator, out: np.ndarray) -> np.ndarray:
+    """Several times as fast as NumPy's own loop."""
+    for i in range(out.size):
+        out[i] = rng.standard_normal()
+    return out
