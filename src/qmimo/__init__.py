@@ -7,12 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from qmimo.datasets import open_dataset
     from qmimo.model.quantizer import Quantizer
     from qmimo.model.system import System
     from qmimo.montecarlo.seeding import draw_block
     from qmimo.montecarlo.simulate import simulate
     from qmimo.receivers.estimate import estimate
-    from qmimo.theory.predict import fixed_points, predict, predict_pilot_only_refined
+    from qmimo.theory.predict import fixed_points, predict
+    from qmimo.theory.refined import predict_pilot_only_refined
     from qmimo.theory.step import optimal_step
 
 __version__ = "0.1.0"
@@ -22,6 +24,7 @@ __all__ = [
     "draw_block",
     "estimate",
     "fixed_points",
+    "open_dataset",
     "optimal_step",
     "predict",
     "predict_pilot_only_refined",
@@ -35,9 +38,10 @@ _HOMES = {
     "draw_block": "montecarlo.seeding",
     "estimate": "receivers.estimate",
     "fixed_points": "theory.predict",
+    "open_dataset": "datasets",
     "optimal_step": "theory.step",
     "predict": "theory.predict",
-    "predict_pilot_only_refined": "theory.predict",
+    "predict_pilot_only_refined": "theory.refined",
     "simulate": "montecarlo.simulate",
 }
 

@@ -125,6 +125,11 @@ class System:
         return 10 ** (-self.snr_db / 10)
 
     @property
+    def received_rms(self) -> float:
+        """√E|Y|² in the data columns before the ADC: the paper's unit for the step."""
+        return math.sqrt(self.user_gains.mean() * self.data_power + self.noise)
+
+    @property
     def alphabet(self) -> Constellation:
         return CONSTELLATIONS[self.constellation]
 

@@ -1,0 +1,65 @@
+"""The `long_name` and `units` of the variables in our datasets."""
+
+_NAMES = {
+    # The system
+    "users": "users K",
+    "antennas": "antennas N",
+    "pilots": "pilot columns T_t",
+    "data": "data columns T_d",
+    "size": "users K, with N, T_t and T_d in proportion",
+    "alpha": "antennas per user α",
+    "beta_t": "pilot columns per user β_t",
+    "beta_d": "data columns per user β_d",
+    "snr_db": "SNR",
+    "constellation": "constellation",
+    "bits": "ADC bits (inf: unquantized)",
+    "step": "ADC step Δ",
+    "normalized_step": "ADC step over the received rms",
+    "thresholds": "ADC thresholds",
+    "fine_share": "share of antennas with a fine ADC",
+    "fine_bits": "bits of the fine ADCs (inf: unquantized)",
+    "fine_step": "step of the fine ADCs",
+    "gains": "channel gain σ²_h",
+    "pilot_power": "pilot power",
+    "data_power": "data power",
+    "correlation": "antenna correlation ρ",
+    "rician": "Rician factor",
+    "pilot_sequences": "pilot sequences",
+    "channels": "file of channel matrices",
+    "case": "named case",
+    "scheme": "scheme of the theory",
+    "receiver": "receiver",
+    # Results
+    "ser": "symbol error rate",
+    "ber": "bit error rate",
+    "implied_ber": "bit error rate that the LLRs imply",
+    "mse_x": "mean squared error of the data",
+    "mse_h": "mean squared error of the channel",
+    "snr_x": "equivalent SNR of the data",
+    "snr_h": "equivalent SNR of the channel",
+    "free_entropy": "free entropy",
+    "block": "index of the block",
+    "blocks": "blocks simulated",
+    "symbols": "data symbols sent",
+    "symbol_errors": "wrong symbols",
+    "bit_errors": "wrong bits",
+    "blocks_with_errors": "blocks with a wrong symbol",
+    "converged": "whether the receiver converged",
+    "unconverged": "blocks that did not converge (they are counted in every result)",
+    "iterations": "mean number of iterations",
+}
+_UNITS = {"snr_db": "dB", "bits": "bit", "fine_bits": "bit", "free_entropy": "nat"}
+_PREFIXES = {"theory_": "predicted {}", "block_": "{}, in one block"}
+_SUFFIXES = {"_low": "{}: lower end of the 95% interval", "_high": "{}: upper end of the 95% interval"}
+
+
+def describe(name: str) -> dict[str, str]:
+    """The attributes of a variable; empty for one that its maker must describe."""
+    if name in _NAMES:
+        return {"long_name": _NAMES[name], "units": _UNITS.get(name, "1")}
+    stems = [(name.removeprefix(prefix), text) for prefix, text in _PREFIXES.items()]
+    stems += [(name.removesuffix(suffix), text) for suffix, text in _SUFFIXES.items()]
+    for stem, text in stems:
+        if stem != name and (found := describe(stem)):
+            return found | {"long_name": text.format(found["long_name"])}
+    return {}

@@ -1,0 +1,57 @@
+"""The scalar Gaussian channel Y = √snr·X + CN(0, 1) of Section IV-A, for X of unit power.
+
+`levels` are the amplitudes of one part of a QAM symbol; with none, X is Gaussian.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from qmimo.jit import kernel
+
+
+@kernel()
+def scalar_channel(snr: float, levels: np.ndarray) -> tuple[float, float, float]:
+    """The MMSE, the overlap 1 − MMSE, and the mutual information in nats."""
+    count = levels.size
+    if count == 0 or snr < 1e-4:  # at so low an SNR, QAM differs from Gaussian data by snr³
+        return 1 / (1 + snr), snr / (1 + snr), math.log1p(snr)
+    spacing = levels[1] - levels[0]
+    d = spacing * math.sqrt(2 * snr)  # between neighbours, in noise standard deviations
+    if d > 76:  # exp(−d²/8) underflows
+        return 0.0, 1.0, 2 * math.log(count)
+
+    # The trapezoid rule converges geometrically once it resolves the decision boundaries, of width 1/d.
+    h = min(0.5, 0.7 / d)
+    top = (count - 1) / 2 * d
+    variance = equivocation = 0.0
+    for node in range(int((top + 9) / h) + 1):
+        y = (node + 0.5) * h  # the integrands are even
+        boundary = min(round(y / d), count // 2 - 1) * d
+        if abs(y - boundary) * d > 80:
+            continue
+        nearest = min(round((y + top) / d), count - 1)
+        least = (y + top - nearest * d) ** 2 / 2
+        others = first = second = surprise = 0.0
+        for level in range(count):
+            if level != nearest:
+                excess = (y + top - level * d) ** 2 / 2 - least
+                weight = math.exp(-excess)
+                others += weight
+                first += weight * (level - nearest)
+                second += weight * (level - nearest) ** 2
+                surprise += weight * excess
+        variance += math.exp(-least) * (second - first**2 / (1 + others))
+        equivocation += math.exp(-least) * (surprise + (1 + others) * math.log1p(others))
+    scale = 4 * h / (count * math.sqrt(2 * math.pi))  # both signs of y, both parts of X
+    mmse = scale * variance * spacing**2
+    return mmse, 1 - mmse, 2 * math.log(count) - scale * equivocation
+
+
+def symbol_error_rate(snr: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Example 3 for any square QAM; NaN for Gaussian data, which has no symbols."""
+    if levels.size == 0:
+        return np.full_like(snr, np.nan)
+    part = 2 * (1 - 1 / levels.size) * ndtr(-(levels[1] - levels[0]) * np.sqrt(snr / 2))
+    return part * (2 - part)
