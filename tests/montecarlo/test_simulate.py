@@ -1,0 +1,104 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from qmimo import Quantizer, System, draw_block, estimate, predict, simulate
+
+SMALL = System(4, 16, 4, 36, 4, adc=Quantizer.uniform(2, 0.5))
+
+
+def test_counts_match_a_count_by_hand():
+    system = replace(SMALL, constellation="16qam", snr_db=12, data_power=2)
+    result = simulate(system, "lmmse", blocks=5, seed=3)
+    errors = bit_errors = mse_h = 0
+    for index in range(5):
+        block = draw_block(system, 3, index)
+        found = estimate(block.received, block.pilots, system, "lmmse")
+        errors += np.count_nonzero(abs(found.symbols - block.data) > 1e-9)
+        mse_h += np.mean(abs(found.channel - block.channel) ** 2) / 5
+        for part in (np.real, np.imag):
+            sent, decided = part(block.data), part(found.symbols)
+            bit_errors += np.sum(sent * decided < 0) + np.sum((abs(sent) > 1) != (abs(decided) > 1))
+    assert (result.symbol_errors, result.bit_errors, result.symbols) == (errors, bit_errors, 720)
+    assert (result.ser, result.ber, result.mse_h) == pytest.approx((errors / 720, bit_errors / 2880, mse_h))
+    assert result.ser_low < result.ser < result.ser_high
+    assert all({"long_name", "units"} <= set(v.attrs) for v in result.variables.values())
+
+
+@pytest.mark.parametrize("adc", [Quantizer.uniform(2, 0.5), [None] * 40 + [Quantizer.uniform(1, 1)] * 160])
+@pytest.mark.parametrize("scheme", ["jcd", "perfect_csir"])
+def test_simulation_meets_theory_at_the_papers_size(scheme, adc):
+    system = System(50, 200, 50, 450, 6, adc=adc, gains=[0.8, 1.2] * 25)
+    found, theory = simulate(system, scheme, blocks=12, seed=0), predict(system, scheme)
+    assert 0.9 < found.ser / theory.ser < 1.35
+    assert float(found.mse_h) == pytest.approx(theory.mse_h, rel=0.08)
+
+
+def test_blocks_depend_on_seed_system_and_index_alone():
+    long = simulate(SMALL, blocks=6, seed=1)
+    with threadpool_limits(2):
+        short = simulate(SMALL, blocks=3, seed=1)
+    assert np.array_equal(long.block_mse_x[:3], short.block_mse_x)
+    channels = [draw_block(*key).channel[0, 0] for key in [(SMALL, 1, 0), (SMALL, 2, 0), (SMALL, 1, 1)]]
+    assert len({*channels, draw_block(replace(SMALL, snr_db=5), 1, 0).channel[0, 0]}) == 4
+
+
+def test_a_seed_gives_the_blocks_of_earlier_releases():
+    assert draw_block(SMALL, 0, 0).channel[0, 0] == pytest.approx(-0.34333326 + 1.63823310j)
+
+
+def test_zero_errors_give_an_upper_bound():
+    result = simulate(replace(SMALL, snr_db=30, adc=None), "perfect_csir", blocks=10, seed=0)
+    assert result.ser == result.ser_low == 0
+    assert float(result.ser_high) == pytest.approx(-np.log(0.025) / (10 * 36))
+
+
+def test_blocks_that_do_not_converge_are_counted_not_dropped():
+    result = simulate(SMALL, blocks=4, seed=0, max_iterations=2)
+    assert (result.unconverged, result.blocks, result.symbols) == (4, 4, 576)
+
+
+def test_precision_stops_early_at_a_prefix_of_the_full_run():
+    early = simulate(SMALL, "zf", blocks=5000, seed=0, precision=0.08)
+    assert 30 < early.blocks < 5000
+    assert (early.ser_high - early.ser_low) / 2 <= 0.08 * early.ser
+    xr.testing.assert_equal(early, simulate(SMALL, "zf", blocks=int(early.blocks), seed=0))
+    assert simulate(SMALL, "zf", blocks=40, seed=0, precision=0.001).blocks == 40
+
+
+def test_a_users_function_sees_our_blocks_and_never_the_truth():
+    system = replace(SMALL, channels=draw_block(SMALL, 0, 0).channel)
+
+    def mine(received, pilots, system):
+        assert system.channels is None
+        return estimate(received, pilots, system, "zf").symbols
+
+    theirs, ours = simulate(system, mine, blocks=4, seed=0), simulate(system, "zf", blocks=4, seed=0)
+    assert np.array_equal(theirs.block_symbol_errors, ours.block_symbol_errors)
+    assert np.isnan(theirs.mse_h)
+
+
+@pytest.mark.parametrize("answer", [None, np.zeros((36, 4)), SimpleNamespace(data=np.full((4, 36), np.nan))])
+def test_a_bad_answer_names_the_block(answer):
+    with pytest.raises(ValueError, match=r"(?s)receiver.*draw_block\(system, seed=7, index=0\)"):
+        simulate(SMALL, lambda *_: answer, blocks=2, seed=7)
+
+
+@pytest.mark.parametrize(
+    "bad",
+    [
+        {"blocks": 0},
+        {"seed": -1},
+        {"precision": 5},
+        {"receiver": "best"},
+        {"receiver": "no:such"},
+        {"sweeps": 3},
+    ],
+)
+def test_bad_arguments(bad):
+    with pytest.raises(ValueError, match=next(iter(bad))):
+        simulate(SMALL, **{"blocks": 1, "seed": 0} | bad)
