@@ -1,0 +1,245 @@
+"""Expectation propagation for the channel and the data, with K×K covariances.
+
+Three beliefs take turns. The ADCs are replaced by Gaussian samples y = A·X + noise, with A = H/√K.
+Each row of A is a linear regression on X̂. Each data column is a linear estimate through the channel
+that the *other* columns give, under Gaussian stand-ins (sites) for the alphabet.
+Unlike Algorithm 1, neither step needs the columns of A to be nearly orthogonal.
+"""
+
+import numpy as np
+
+from qmimo.receivers.bussgang import linearize
+from qmimo.receivers.denoisers import level_moments
+from qmimo.receivers.ep_ambiguity import Ambiguity, adjoint
+from qmimo.receivers.ep_modes import learn_modes
+from qmimo.receivers.output_step import bin_scores
+from qmimo.receivers.problem import Problem
+
+NOISE_FLOOR = 1e-9
+SITE_STEP, SAMPLE_STEP, LEAP_STEP = 0.5, 0.7, 0.35  # the weight of each new value
+
+
+class Propagation:
+    """The state of the iteration. Rows are the array's modes; variances are shared within a class of rows."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.system = system = problem.system
+        users, antennas = system.users, system.antennas
+        self.thermal = system.noise + NOISE_FLOOR
+        self.dtype = np.complex64 if self.thermal > 1e-4 else np.complex128
+        self.pilots, self.pilot_gram = problem.pilots, problem.pilots @ adjoint(problem.pilots)
+        self.prior = system.user_gains / users
+        self.edges = problem.bin_edges(np.float32)
+        self.samples, noise = _gaussian_samples(problem, self.thermal)
+        self.samples = self.samples.astype(self.dtype)
+        self.noise = np.array([noise[rows].mean() for _, rows in system.adc_groups])
+        self.modes = learn_modes(self.samples, noise, system)
+        self.row_class = np.empty(antennas, int)
+        for index, rows in enumerate(self.modes.classes):
+            self.row_class[rows] = index
+        self.sizes = np.bincount(self.row_class)
+        self.y = self.modes.from_antennas(self.samples)
+
+        self.a = np.zeros((antennas, users), complex)
+        self.x = np.zeros((users, system.data), self.dtype)
+        self.x_covariance = np.eye(users, dtype=complex)
+        self.site_field, self.site_precision = np.zeros_like(self.x), np.ones(users)
+        self.mean_rotation = np.eye(users, dtype=complex)
+        # What the data columns tell the rows of A: regress `targets` on X̂ with `weights`, and shrink.
+        self.targets = np.zeros((antennas, system.data), self.dtype)
+        self.weights, self.curvature, self.shrinkage = np.zeros((3, self.sizes.size))
+        self.bend = np.empty((antennas, 2 * system.data), np.float32)  # of log P(bin) at each data sample
+
+    def sweep(self, step: float, doubt_rotation: bool) -> None:
+        """Update every belief. `step` scales all the damping; without `doubt_rotation`, U is at its mode."""
+        ambiguity = self._ambiguity() if self.weights.any() else None
+        self._update_channel(ambiguity, step * LEAP_STEP)
+        self._listen()
+        self._update_data(step * SITE_STEP, ambiguity if doubt_rotation else None)
+        self._report()
+        if self.system.adc is not None:
+            self._update_samples(step * SAMPLE_STEP)
+
+    def channel(self) -> np.ndarray:
+        """The posterior mean of H."""
+        return self.modes.to_antennas(self.a @ self.mean_rotation) * self.system.users**0.5
+
+    def channel_variance(self) -> float:
+        """The mean variance of an entry of H, given the rotation."""
+        return float(self.sizes @ np.einsum("ckk->c", self.a_covariance).real) / self.system.antennas
+
+    def misfit(self) -> float:
+        """The power of the data columns' residuals over what the beliefs expect: near 1 if they are right."""
+        expected = self._rows(self.curvature * self.variance**2)
+        return float(np.mean(abs(self.residual) ** 2 / expected))
+
+    def sample_precision(self) -> np.ndarray:
+        """(N, 2·T_d): what each part of a data sample says of Â·X. A saturated ADC says little."""
+        precision = np.empty(self.bend.shape)
+        for group, (adc, rows) in enumerate(self.system.adc_groups):
+            shares = self._shares(group)
+            if adc is None:
+                precision[rows] = 2 / (shares @ self.variance)
+            else:  # take out the blur that the doubt about the data gave to the bins
+                blur = max(1 / (shares @ self.curvature) - shares @ self.variance, 0) / 2
+                precision[rows] = self.bend[rows] / np.maximum(1 - blur * self.bend[rows], 1e-3)
+        return precision
+
+    def _shares(self, group: int) -> np.ndarray:
+        """The weights that average over the classes of one ADC."""
+        sizes = self.sizes * (self.modes.groups == group)
+        return sizes / sizes.sum()
+
+    def _rows(self, values: np.ndarray) -> np.ndarray:
+        """One value for each class, as a column with one for each row."""
+        return values[self.row_class, None].astype(self.x.real.dtype)
+
+    def _times(self, matrix: np.ndarray, wide: np.ndarray) -> np.ndarray:
+        """A product with an array as long as the block, in that array's precision."""
+        return matrix.astype(self.dtype) @ wide
+
+    def _trace(self, gram: np.ndarray) -> np.ndarray:
+        """Σ_t x_tᴴ·Cov(row of A)·x_t in each class, for `gram` = Σ_t x_t·x_tᴴ."""
+        return (self.a_covariance.reshape(self.sizes.size, -1) @ gram.T.ravel()).real
+
+    def _ambiguity(self) -> Ambiguity:
+        variance = 1 / self.site_precision
+        site_gram = self.site_field @ adjoint(self.site_field) * np.outer(variance, variance)
+        return Ambiguity(self.system, self.gram, self.pilot_gram, site_gram, variance)
+
+    def _update_channel(self, ambiguity: Ambiguity | None, step: float) -> None:
+        """Regress the rows of A on the pilots and X̂, then leap along the directions in which that crawls."""
+        system, modes, noise = self.system, self.modes, self.noise[self.modes.groups]
+        transposed = adjoint(self.x)
+        self.data_gram = (self.x @ transposed).astype(complex)
+        precision = self.pilot_gram / noise[:, None, None] + self.weights[:, None, None] * self.data_gram
+        precision += np.diag(1 / self.prior) / modes.powers[:, None, None]
+        self.a_covariance = np.linalg.inv(precision)
+        precision += self.shrinkage[:, None, None] * self.x_covariance
+        score = self.y[:, : system.pilots] @ adjoint(self.pilots) / noise[self.row_class, None]
+        score += self.weights[self.row_class, None] * (self.targets @ transposed)
+        move = np.empty_like(score)
+        for rows, matrix, inverse in zip(modes.classes, precision, np.linalg.inv(precision), strict=True):
+            score[rows] -= self.a[rows] @ matrix
+            move[rows] = score[rows] @ inverse
+        before, self.a = self.a, self.a + move
+        if modes.basis is not None:  # a step of expectation maximization
+            energy = np.bincount(self.row_class, abs(self.a) ** 2 @ (1 / self.prior)) / self.sizes
+            modes.powers[:] = (energy + self._trace(np.diag(1 / self.prior))) / system.users
+        if ambiguity is not None:
+            matched = adjoint(before / self.variance[self.row_class, None])
+            taken = np.linalg.solve(self.gram + 1e-6 * np.diag(self.gram.diagonal() + 1e-9), matched @ move)
+            leap = ambiguity.leap(adjoint(before) @ score, taken, step)
+            self.a, self.x = self.a @ leap, self._times(np.linalg.inv(leap), self.x)
+
+    def _listen(self) -> None:
+        """Each data column's likelihood exp(2·Re xᴴ·field − xᴴ·gram·x), with its own pull on Â undone."""
+        system = self.system
+        spread = self._trace(self.data_gram) / system.data
+        leverage = np.minimum(self.weights * spread, 1 - 1e-6)
+        self.a_error = spread / (1 - leverage)
+        self.variance = self.noise[self.modes.groups] + self.a_error + self._trace(self.x_covariance)
+        self.residual = self.targets - self._times(self.a, self.x)
+        self.residual *= self._rows(1 / (1 - leverage))
+        self.residual += self.y[:, system.pilots :]
+        self.residual -= self.targets
+        matched = adjoint(self.a / self.variance[self.row_class, None])
+        self.gram = matched @ self.a
+        reaction = np.tensordot(self.sizes * self.curvature / (1 - leverage), self.a_covariance, 1)
+        self.field = self._times(self.gram - reaction, self.x) + self._times(matched, self.residual)
+
+    def _covariance(self) -> np.ndarray:
+        return np.linalg.inv(self.gram + np.diag(self.site_precision))
+
+    def _update_data(self, step: float, ambiguity: Ambiguity | None) -> None:
+        """Form the `evidence` on each symbol, and move the sites to match its posterior moments."""
+        alphabet, covariance = self.system.alphabet, self._covariance()
+        variance = covariance.diagonal().real
+        heard = self._times(covariance, self.field)
+        if ambiguity is not None:
+            self.mean_rotation, scattered = ambiguity.mean_rotation(self.data_gram)
+            size = np.linalg.norm(heard, axis=1).astype(float) / self.system.data**0.5 + 1e-30
+            # A user whom the sites already fix must not inherit the doubt of the others.
+            heard = self._times(size[:, None] * self.mean_rotation / size, heard)
+            variance = variance + scattered * size**2
+        x = heard + self._times(covariance, self.site_field)
+        precision = np.maximum(1 / variance - self.site_precision, 1e-9)
+        field = x / variance[:, None].astype(x.real.dtype) - self.site_field
+        self.evidence = field, precision[:, None]
+        if not alphabet.discrete:
+            self.data = x
+            return
+        parts = field.astype(np.complex64).view(np.float32)
+        means, variances = np.empty((2, parts.size), np.float32)
+        precisions = np.repeat(precision.astype(np.float32), parts.shape[1])
+        level_moments(parts.ravel(), precisions, alphabet.levels.astype(np.float32), means, variances)
+        self.data = means.view(np.complex64).reshape(x.shape)
+        variance = variance + step * (2 * variances.reshape(parts.shape).mean(axis=1) - variance)
+        self.site_precision = np.clip(1 / variance - precision, 0.3, 1e3 * (1 + precision))
+        total = (self.site_precision + precision)[:, None].astype(x.real.dtype)
+        self.site_field = (x + step * (self.data - x)) * total - field
+
+    def _report(self) -> None:
+        """The data columns' new message to the rows of A."""
+        system, self.x_covariance = self.system, self._covariance()
+        x = self._times(self.x_covariance, self.field + self.site_field)
+        self.residual -= self._times(self.a, x - self.x)
+        doubt = np.sum((self.a @ self.x_covariance) * self.a.conj(), axis=1).real
+        explained = np.bincount(self.row_class, doubt) / self.sizes / self.variance
+        self.curvature = np.maximum(1 - explained, 1e-9) / self.variance
+        self.weights = 1 / (1 / self.curvature - self.a_error)
+        self.shrinkage = system.data / self.variance
+        self.targets = self.residual * self._rows(1 / (self.curvature * self.variance) - 1)
+        self.targets += self.y[:, system.pilots :]
+        self.x = x
+
+    def _update_samples(self, step: float) -> None:
+        """Predict each sample from all the others, and refit its Gaussian stand-in to its bin."""
+        system, modes, pilots = self.system, self.modes, self.system.pilots
+        noise = self.noise[modes.groups]
+        pilot_curvature = np.maximum(1 - self._trace(self.pilot_gram) / pilots / noise, 1e-9) / noise
+        pilot_score = (self.y[:, :pilots] - self.a @ self.pilots) / self._rows(noise)
+        data_score = self.residual * self._rows(1 / self.variance)
+        score = modes.to_antennas(np.hstack([pilot_score.astype(self.dtype), data_score]))
+        for group, (adc, rows) in enumerate(system.adc_groups):
+            if adc is None:
+                continue
+            shares = self._shares(group)
+            total = np.repeat(
+                [1 / (shares @ pilot_curvature), 1 / (shares @ self.curvature)], [pilots, system.data]
+            )
+            variance = np.maximum(total - self.noise[group], 0)
+            p = self.samples[rows] - score[rows] * total.astype(score.real.dtype)
+            slope, bend = _bin_scores(p, variance + self.thermal, *(edge[rows] for edge in self.edges))
+            mean_bend = np.maximum(bend.mean(axis=0, dtype=float).reshape(-1, 2).mean(axis=1) / 2, 1e-12)
+            fitted = max((1 - np.mean(variance * mean_bend)) / mean_bend.mean(), self.thermal)
+            p += slope * ((variance + fitted) / 2).astype(np.float32)
+            self.samples[rows] += step * (p - self.samples[rows])
+            self.noise[group] += step * (fitted - self.noise[group])
+            self.bend[rows] = bend[:, 2 * pilots :]
+        self.y = modes.from_antennas(self.samples)
+
+
+def _gaussian_samples(problem: Problem, thermal: float) -> tuple[np.ndarray, np.ndarray]:
+    """Bussgang's stand-in for the ADCs, as signal plus noise, and that noise's variance at each antenna."""
+    system = problem.system
+    samples, noise = problem.received.copy(), np.full(system.antennas, thermal)
+    power = (system.pilots * system.pilot_power + system.data) / (system.pilots + system.data) + thermal
+    for adc, rows in system.adc_groups:
+        if adc is not None:
+            linear = linearize(samples[rows].reshape(1, -1), np.array([[power + 0j]]), [(adc, slice(None))])
+            gain = max(linear.gain[0], 1e-6)
+            samples[rows] = linear.outputs.reshape(-1, samples.shape[1]) / gain
+            noise[rows] += power * max(1 / gain - 1, 0)
+    return samples, noise
+
+
+def _bin_scores(
+    p: np.ndarray, variance: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slope (complex) and the bend (parts interleaved) of log P(bin) at CN(p, each column's variance)."""
+    scale = np.tile(np.repeat(np.sqrt(2 / variance), 2).astype(np.float32), len(p))
+    slope, bend = np.empty((2, *low.shape), np.float32)
+    parts = p.astype(np.complex64).view(np.float32).ravel()
+    bin_scores(parts, scale, low.ravel(), high.ravel(), slope.ravel(), bend.ravel())
+    return slope.view(np.complex64), bend

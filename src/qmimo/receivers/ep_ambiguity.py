@@ -1,0 +1,118 @@
+"""The matrix M in (H·M, M⁻¹·X), which the data columns can hardly see.
+
+Message passing takes the errors in the rows of H to be independent. It therefore crawls along M, and
+overrates what it knows of M's unitary part, which only the pilots, the alphabet and unequal gains fix.
+"""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from qmimo.model.system import System
+
+# The sites understate how firmly the alphabet holds the rotation. With this factor, found by
+# simulation, the error rate that the LLRs imply at low SNR is near the measured one.
+ALPHABET_GRIP = 2.0
+NEWTON_ROUNDS = 6  # of conjugate gradients
+LONGEST_STEP = 0.5  # in the spectral norm
+
+
+def adjoint(matrix: np.ndarray) -> np.ndarray:
+    return matrix.conj().swapaxes(-1, -2)
+
+
+class Ambiguity:
+    """What is known of M = I + δ, when the data have Gaussian priors (sites).
+
+    Args:
+        gram: Aᴴ·A over the noise, (K, K).
+        pilot_gram, site_gram: Σ_t x·xᴴ over the pilots, and over the means of the sites.
+        site_variance: one for each user.
+    """
+
+    def __init__(
+        self, system: System, gram: np.ndarray, pilot_gram: np.ndarray, site_gram: np.ndarray,
+        site_variance: np.ndarray,
+    ) -> None:  # fmt: skip
+        self.system, self.gram, self.pilot_gram = system, gram, pilot_gram
+        self.site_gram, self.site_variance = site_gram, site_variance
+        # The same Gram matrix, with the spread of the sites counted as noise.
+        self.blurred = np.linalg.solve(np.eye(system.users) + gram * site_variance, gram)
+        self.gain_ratios = np.outer(system.user_gains, 1 / system.user_gains)
+        # The rotation U has about the matrix von Mises–Fisher density exp(2·Re tr(concentration·U)).
+        concentration = _seen(pilot_gram, gram) + ALPHABET_GRIP * _seen(site_gram, self.blurred)
+        strengths, self.basis = np.linalg.eigh(concentration)
+        self.strengths = np.maximum(strengths, 0)
+
+    def leap(self, gradient: np.ndarray, taken: np.ndarray, step: float) -> np.ndarray:
+        """The M that completes a move δ = `taken` to Newton's, for the derivative `gradient` in conj(δ)."""
+        rest, delta = gradient - self._information(taken), np.zeros_like(taken)
+        direction = guess = self._rough_inverse(rest)
+        size = np.vdot(rest, guess).real
+        for _ in range(NEWTON_ROUNDS):
+            response = self._information(direction)
+            curvature = np.vdot(direction, response).real
+            if not (size > 0 and curvature > 0):
+                break
+            delta, rest = delta + size / curvature * direction, rest - size / curvature * response
+            guess = self._rough_inverse(rest)
+            size, before = np.vdot(rest, guess).real, size
+            direction = guess + size / before * direction
+        half = delta * (step / 2 / max(1, float(np.linalg.norm(delta, 2)) / LONGEST_STEP))
+        identity = np.eye(len(half))
+        return np.linalg.solve(identity - half, identity + half)  # Cayley's transform keeps rotations unitary
+
+    def mean_rotation(self, data_gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """E[U] around the mode I, and the share of each user's power that U scatters.
+
+        Message passing has already counted the doubt that would remain if `data_gram` came from pilots.
+        """
+        basis, shares = self.basis, abs(self.basis) ** 2
+        counted = np.sum(basis.conj() * (_seen(data_gram + self.pilot_gram, self.gram) @ basis), axis=0).real
+        strengths = self.strengths / np.maximum(1 - self.strengths / np.maximum(counted, 1e-300), 1e-3)
+        bounded = _bounded(strengths)
+        stiffness = self.system.antennas * (self.gain_ratios + self.gain_ratios.T - 2)
+        variances = 1 / (bounded[:, None] + bounded + shares.T @ stiffness @ shares)  # of the entries of U
+        shrink = np.maximum(strengths / bounded * (1 - variances.sum(axis=1) / 2), 0)
+        return (basis * shrink) @ adjoint(basis), shares @ (1 - shrink**2)
+
+    def _information(self, delta: np.ndarray) -> np.ndarray:
+        """Fisher's information applied to δ: from the pilots, the data's mean and covariance, and the prior."""
+        system, spread = self.system, delta * self.site_variance
+        covariance = (spread + adjoint(spread)) @ (self.blurred * self.site_variance)
+        return (
+            self.gram @ delta @ self.pilot_gram
+            + self.blurred @ (delta @ self.site_gram + system.data * covariance)
+            + system.antennas * (self.gain_ratios * delta + adjoint(delta))
+            + FLOOR * system.users * delta  # a rotation is bounded even where nothing resists it
+        )
+
+    def _rough_inverse(self, gradient: np.ndarray) -> np.ndarray:
+        """The inverse of `_information` if the Gram matrix of A were white; it couples δ_ij only to δ_ji."""
+        system, basis = self.system, self.basis
+        pinning = self.strengths + FLOOR * system.users
+        heard = np.mean(self.blurred.diagonal().real * self.site_variance)
+        stiffness = system.antennas + system.data * heard**2
+        turned, row = adjoint(basis) @ gradient @ basis, pinning[:, None]
+        solved = (row + stiffness) * turned - stiffness * adjoint(turned)
+        return basis @ (solved / (row * pinning + stiffness * (row + pinning))) @ adjoint(basis)
+
+
+FLOOR = 0.25
+
+
+def _seen(symbol_gram: np.ndarray, channel_gram: np.ndarray) -> np.ndarray:
+    """`symbol_gram` with each user weighted by its signal-to-noise ratio."""
+    scale = np.sqrt(np.maximum(channel_gram.diagonal().real, 0))
+    return scale[:, None] * symbol_gram * scale
+
+
+def _bounded(strengths: np.ndarray) -> np.ndarray:
+    """√(f² + c²), with the least c that keeps Σ 1/(2·√(f² + c²)) ≤ 1: U is bounded, however weak F is.
+
+    This is the solution for large K. It gives E[U] = F/K for a weak F, and Laplace's result for a strong one.
+    """
+
+    def excess(c: float) -> float:
+        return float(np.sum(0.5 / np.hypot(strengths, c)) - 1)
+
+    return np.hypot(strengths, brentq(excess, 0.25, strengths.size, xtol=1e-4) if excess(0.25) > 0 else 0.25)
