@@ -9,14 +9,13 @@ from qmimo import checks
 from qmimo.model.system import System
 from qmimo.receivers.gibbs_ambiguity import LinearMove
 from qmimo.receivers.gibbs_chain import Chain
+from qmimo.receivers.gibbs_columns import ColumnMove
+from qmimo.receivers.gibbs_start import annealed_start, pilot_start
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate, decisions_from_levels
 
 CYCLE = 4  # the costly moves come once in so many sweeps
-BURN_IN = 1 / 3  # the share of the sweeps that is discarded
-HOT = 1.0
-RELAX = None
-FRESH = 16
+FIRST_NOISE = 0.3  # where the annealing of Gaussian data begins
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,29 +52,34 @@ def sample_posterior(
             f"rician must be 0 for gibbs, whose channel prior is Gaussian; got {system.rician:g}"
         )
     noise = max(system.noise, _noise_floor(system))
-    burn_in = int(sweeps * BURN_IN)
+    burn_in, discrete = sweeps // 3, system.alphabet.discrete
+    annealing = 3 * burn_in // 4
     schedule = np.full(sweeps, noise)
-    if start is None:
-        cooling = 2 * burn_in // 3
-        schedule[:cooling] = np.geomspace(max(noise, HOT), noise, cooling)
-        start = _pilot_start(problem, schedule[0])
+    if start is None and discrete:
+        start, schedule, burn_in = (
+            annealed_start(problem, noise, annealing),
+            schedule[annealing:],
+            burn_in - annealing,
+        )
+    elif start is None:
+        schedule[:annealing] = np.geomspace(max(noise, FIRST_NOISE), noise, annealing)
+        start = pilot_start(problem, schedule[0])
     chain = Chain(problem, *start, schedule[0])
-    discrete = system.alphabet.discrete
     move = LinearMove(problem, chain) if system.data and not discrete else None
+    replace_columns = ColumnMove(problem, chain) if system.data and discrete else None
+    column_cycle = CYCLE if noise < 0.2 else 4 * CYCLE  # only at high SNR are columns trapped
     halves = _Tally(), _Tally()
     for sweep, chain.noise in enumerate(schedule.tolist()):
-        relaxation = RELAX if RELAX is not None else _relaxation(chain)
-        half = None if sweep < burn_in else halves[2 * (sweep - burn_in) >= sweeps - burn_in]
+        half = None if sweep < burn_in else halves[2 * sweep >= len(schedule) + burn_in]
         costly = sweep % CYCLE == 0 or (half is not None and not half.count)
-        chain.update_channel(relaxation)
+        chain.update_channel()
+        if replace_columns and sweep % column_cycle == 0:
+            replace_columns()  # the samples are stale until the next line
         if discrete and chain.quantized and costly:
             chain.update_symbols_and_samples()
         else:
-            chain.update_data(relaxation)
-            if sweep % FRESH == 0:
-                chain.update_samples()
-            else:
-                chain.update_samples_by_reflection()
+            chain.update_data()
+            chain.refresh_samples(sweep)
         if half is not None and (costly or not discrete):
             half.add(chain)
         if move and costly:
@@ -83,30 +87,10 @@ def sample_posterior(
     return _summary(system, chain, halves, sweeps)
 
 
-def _relaxation(chain: Chain) -> float:
-    return 0.95
-
-
 def _noise_floor(system: System) -> float:
     """The least noise at which a chain still moves: steps are as small as the noise, and must cross a bin."""
     widths = [np.median(np.diff(adc.edges)) for adc, _ in system.adc_groups if adc is not None]
     return max([1e-8] + [1e-3 * min(float(width), 1.0) ** 2 for width in widths])
-
-
-def _pilot_start(problem: Problem, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """Linear estimates of the channel from the pilots, and of the data from that channel."""
-    system, pilots = problem.system, problem.pilots / problem.system.users**0.5
-    received = problem.received
-    if system.adc is not None:  # the size of an ADC's levels says nothing of the signal's
-        power = np.mean(abs(received) ** 2, axis=1, keepdims=True)
-        received = received * np.sqrt((1 + system.noise) / np.maximum(power, 1e-300))
-    gram = pilots @ pilots.conj().T + np.diag(noise / system.user_gains)
-    channel = np.linalg.solve(gram, pilots @ received[:, : system.pilots].conj().T).conj().T
-    h = channel / system.users**0.5
-    data = np.linalg.solve(
-        h.conj().T @ h + noise * np.eye(system.users), h.conj().T @ received[:, system.pilots :]
-    )
-    return channel, data
 
 
 class _Tally:

@@ -12,6 +12,8 @@ from qmimo.model.constellation import complex_normal
 from qmimo.receivers import gibbs_bins, gibbs_symbols
 from qmimo.receivers.problem import Problem
 
+RELAXATION = 0.95  # 0 would draw afresh, and 1 only mirror
+FRESH_SAMPLES = 16  # sweeps between fresh draws of the samples
 FAR = 1e9  # stands for the infinite edge of an outer bin
 
 
@@ -38,11 +40,7 @@ def bin_edges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Chain:
-    """Each `update_` method leaves the posterior at the variance `noise` invariant.
-
-    `relaxation` in [0, 1) overrelaxes a Gaussian draw: 0 is a fresh one, and towards 1 the old value
-    is mirrored in the conditional mean, which turns a slow random walk into steady motion.
-    """
+    """Each `update_` method leaves the posterior at the variance `noise` invariant."""
 
     def __init__(self, problem: Problem, channel: np.ndarray, data: np.ndarray, noise: float) -> None:
         system = problem.system
@@ -98,11 +96,14 @@ class Chain:
             arrays = self.samples[columns], self.x[columns] @ self.h.T, self.low[columns], self.high[columns]
             gibbs_bins.draw_in_bins(self.rng, *map(flat, arrays), self.deviation)
 
-    def update_samples_by_reflection(self) -> None:
-        if self.quantized:
+    def refresh_samples(self, sweep: int) -> None:
+        """Mostly by reflection, which is cheap and keeps the momentum of the overrelaxed updates."""
+        if sweep % FRESH_SAMPLES == 0:
+            self.update_samples()
+        elif self.quantized:
             gibbs_bins.reflect_in_bins(*map(flat, (self.samples, self.x @ self.h.T, self.low, self.high)))
 
-    def update_channel(self, relaxation: float) -> None:
+    def update_channel(self) -> None:
         weights = self.x.conj() * (1 / self.noise)
         gram, field = self.x.T @ weights, self.samples.T @ weights
         if self.spectrum is None:
@@ -118,25 +119,24 @@ class Chain:
             draws = np.sqrt(variances) * complex_normal(self.rng, *field.shape)
             mean, scatter = (modes @ split(np.stack([means, draws]))).view(complex) @ back
             variance = float(np.mean(variances * (abs(back) ** 2).sum(axis=1)))
-        _relax(self.h, mean, scatter, relaxation)
+        _overrelax(self.h, mean, scatter)
         self.channel_mean, self.channel_variance = mean, variance
 
-    def update_data(self, relaxation: float) -> None:
-        weights = self.h.conj() * (1 / self.noise)
-        gram, field = self.h.T @ weights, self.samples[self.pilots :] @ weights
+    def update_data(self) -> None:
+        gram, field = self._data_likelihood()
         if self.levels.size:
-            field -= self.data @ gram
-            gibbs_symbols.scan_given_samples(
-                split(self.data),
-                split(field),
-                real_form(gram),
-                self.levels,
-                self._log_uniforms(),
-                self.log_weights,
-            )
+            self._scan(self.data, field, gram)
         else:
             self.data_mean, scatter, self.data_variance = self._gaussian_rows(gram + np.eye(len(gram)), field)
-            _relax(self.data, self.data_mean, scatter, relaxation)
+            _overrelax(self.data, self.data_mean, scatter)
+
+    def update_blurred_data(self, points: np.ndarray, blur: float) -> None:
+        """The update for the prior data = √(1 − blur)·points + CN(0, blur), of `points` and of the data."""
+        gram, field = self._data_likelihood()
+        identity, pull = np.eye(len(gram), dtype=self.dtype), (1 - blur) ** 0.5 / blur
+        self._scan(points, pull * self.data, identity * ((1 - blur) / blur))
+        mean, scatter, _ = self._gaussian_rows(gram + identity / blur, field + pull * points)
+        _overrelax(self.data, mean, scatter)
 
     def update_symbols_and_samples(self) -> None:
         """Discrete data given the bins alone, then the samples given the new data."""
@@ -147,6 +147,16 @@ class Chain:
             split(self.data), *scaled, self.one_bit, self.levels, self._log_uniforms(), self.log_weights
         )
         self.update_samples()
+
+    def _data_likelihood(self) -> tuple[np.ndarray, np.ndarray]:
+        weights = self.h.conj() * (1 / self.noise)
+        return self.h.T @ weights, self.samples[self.pilots :] @ weights
+
+    def _scan(self, symbols: np.ndarray, field: np.ndarray, gram: np.ndarray) -> None:
+        field -= symbols @ gram
+        gibbs_symbols.scan_given_samples(
+            split(symbols), split(field), real_form(gram), self.levels, self._log_uniforms(), self.log_weights
+        )
 
     def _log_uniforms(self) -> np.ndarray:
         return np.log((1 - self.rng.random(self.log_weights.shape[:2])).astype(self.levels.dtype))
@@ -162,11 +172,12 @@ class Chain:
         return field @ covariance.astype(self.dtype), scatter, float(covariance.trace().real) / len(root)
 
 
-def _relax(state: np.ndarray, mean: np.ndarray, scatter: np.ndarray, relaxation: float) -> None:
+def _overrelax(state: np.ndarray, mean: np.ndarray, scatter: np.ndarray) -> None:
+    """Nearly mirror a Gaussian in its conditional mean (Adler), so that a random walk becomes steady motion."""
     state -= mean
-    state *= -relaxation
+    state *= -RELAXATION
     state += mean
-    state += (1 - relaxation**2) ** 0.5 * scatter
+    state += (1 - RELAXATION**2) ** 0.5 * scatter
 
 
 @kernel()

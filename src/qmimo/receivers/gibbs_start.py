@@ -1,0 +1,46 @@
+"""Where a chain starts. Nothing here has to be exact: it only brings the chain to the right mode."""
+
+import numpy as np
+
+from qmimo.receivers.gibbs_chain import Chain
+from qmimo.receivers.problem import Problem
+
+FIRST_BLUR, LAST_BLUR = 0.3, 0.03  # the first in units of the data power, the last of the squared level gap
+
+
+def pilot_start(problem: Problem, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """Linear estimates of the channel from the pilots, and of the data from that channel."""
+    system, received = problem.system, problem.received
+    pilots = problem.pilots / system.users**0.5
+    if system.adc is not None:  # the size of an ADC's levels need not be that of the signal
+        expected = (system.pilots * system.pilot_power + system.data) / received.shape[1] + system.noise
+        power = np.mean(abs(received) ** 2, axis=1, keepdims=True)
+        received = received * np.sqrt(expected / (power + 1e-30 * expected))
+    gram = pilots @ pilots.conj().T + np.diag(noise / system.user_gains)
+    channel = np.linalg.solve(gram, pilots @ received[:, : system.pilots].conj().T).conj().T
+    h = channel / system.users**0.5
+    gram = h.conj().T @ h + noise * np.eye(system.users)
+    return channel, np.linalg.solve(gram, h.conj().T @ received[:, system.pilots :])
+
+
+def annealed_start(problem: Problem, noise: float, sweeps: int) -> tuple[np.ndarray, np.ndarray]:
+    """A channel and discrete data, from a chain whose constellation is blurred and slowly comes into focus.
+
+    Each symbol is √(1 − blur)·point + CN(0, blur). Such data can be drawn a whole column at a time, and
+    follows the channel smoothly, where sharp symbols would freeze around the error of the pilot estimate.
+    """
+    gap = np.diff(problem.system.alphabet.levels)[0]
+    blurs = np.geomspace(FIRST_BLUR, LAST_BLUR * gap**2, sweeps).tolist()
+    heat = (
+        0.25 if problem.system.adc is None else 1.0
+    )  # bins pin the chain more, so it needs more noise to move
+    hot = max(noise, heat * FIRST_BLUR)
+    chain = Chain(problem, *pilot_start(problem, hot), hot)
+    points, average = chain.data.copy(), chain.data.copy()
+    for sweep, blur in enumerate(blurs):
+        chain.noise = max(noise, heat * blur)
+        chain.update_channel()
+        chain.update_blurred_data(points, blur)
+        chain.refresh_samples(sweep)
+        average += (points - average) * min(8 / sweeps, 1)  # decides better than the last draw does
+    return chain.h * problem.system.users**0.5, average.T
