@@ -37,3 +37,11 @@ def code_hash(*modules: str) -> str:
     if missing := set(modules) - set(sources):
         raise ValueError(f"no source file for {sorted(missing)}")
     return digest(sources)
+
+
+def folder_hash(folder: str, pattern: str = "*.*") -> str:
+    """Hash the files of one folder of the package: code, templates and data alike."""
+    paths = Path(__file__).parent.joinpath(folder).glob(pattern)
+    return digest(
+        {path.name: path.read_text(encoding="utf-8") for path in paths if not path.name.startswith(".")}
+    )

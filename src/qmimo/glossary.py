@@ -47,6 +47,17 @@ _NAMES = {
     "converged": "whether the receiver converged",
     "unconverged": "blocks that did not converge (they are counted in every result)",
     "iterations": "mean number of iterations",
+    # Probes
+    "iteration": "iteration",
+    "trace_mse_x": "mean squared error of the data after an iteration",
+    "trace_mse_h": "mean squared error of the channel after an iteration",
+    "deviation": "effective noise in predicted standard deviations",
+    "data_noise_cdf": "distribution function of the effective noise on the data",
+    "channel_noise_cdf": "distribution function of the effective noise on the channel",
+    "data_noise_power": "power of the effective noise on the data over the predicted",
+    "channel_noise_power": "power of the effective noise on the channel over the predicted",
+    "posterior_variance": "mean posterior variance of the data",
+    "debiased_mse_x": "mean squared error of the data, less the chain's Monte Carlo error",
 }
 _UNITS = {"snr_db": "dB", "bits": "bit", "fine_bits": "bit", "free_entropy": "nat"}
 _PREFIXES = {"theory_": "predicted {}", "block_": "{}, in one block"}

@@ -10,7 +10,7 @@ from qmimo import checks
 from qmimo.datasets import annotate
 from qmimo.model.system import System
 from qmimo.montecarlo.running import run_until_precise, stack
-from qmimo.montecarlo.statistics import summarize
+from qmimo.montecarlo.statistics import PER_BLOCK, summarize
 from qmimo.montecarlo.trial import Receiver, Row, receiver_trial
 
 
@@ -53,7 +53,7 @@ def rows_to_dataset(
     """The summary of `rows`, and each block's own values for finding the one to debug."""
     records = stack(rows)
     dataset = xr.Dataset(summarize(system, records), coords={"block": np.arange(len(rows))})
-    for name in ("symbol_errors", "mse_x", "mse_h", "converged"):
+    for name in PER_BLOCK:
         dataset[f"block_{name}"] = ("block", records[name])
     name = receiver if isinstance(receiver, str) else getattr(receiver, "__name__", repr(receiver))
     return annotate(dataset, config={"system": repr(system), "receiver": name, **settings}, seed=seed)

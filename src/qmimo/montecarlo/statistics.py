@@ -6,6 +6,7 @@ from qmimo.model.system import System
 from qmimo.montecarlo.intervals import Interval, mean_interval
 
 Records = dict[str, np.ndarray]  # each value has the block as its first axis
+PER_BLOCK = ("symbol_errors", "mse_x", "mse_h", "converged")  # what a dataset may keep of each block
 
 
 def metrics(system: System, records: Records) -> dict[str, Interval]:

@@ -13,6 +13,7 @@ from qmimo import checks
 from qmimo.model.system import Block, System
 from qmimo.receivers.estimate import RECEIVERS, estimate
 
+FIELDS = ("symbol_errors", "bit_errors", "implied_ber", "mse_x", "mse_h", "iterations", "converged")
 Row = dict[str, Any]  # what one block adds to the statistics
 Trial = Callable[[Block, np.random.Generator], Row]
 Receiver = str | Callable[..., Any]
@@ -58,7 +59,7 @@ def score(system: System, block: Block, result: Any) -> Row:
     means, symbols = (
         checks.matrix("the receiver's symbols", x, block.data.shape, "users, data") for x in (means, symbols)
     )
-    row = dict.fromkeys(("symbol_errors", "bit_errors", "implied_ber", "mse_x", "mse_h"), np.nan)
+    row: Row = dict.fromkeys(FIELDS, np.nan)
     row["iterations"] = getattr(result, "iterations", np.nan)
     row["converged"] = bool(getattr(result, "converged", True))
     if (channel := getattr(result, "channel", None)) is not None:

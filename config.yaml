@@ -1,0 +1,210 @@
+# Every scientific parameter of the replication. docs/config.md describes each key.
+# Lay a preset over it with `--config preset=precise`, or one value with `--config seed=1`.
+
+run: quick # results go to results/<run> and figures/<run>
+seed: 0
+blocks: 48 # for each point of a study that states none: Fig. 5 (the paper uses 10,000)
+precision: null # such as 0.1: stop a point once its 95% interval is within ±10%; `blocks` is then a cap
+shard_seconds: 20 # the length of one simulation job; it never changes a result
+
+# The system of Section V-A. Every study starts from it.
+system:
+  users: 50 # K
+  antennas: 200 # N
+  pilots: 50 # T_t
+  data: 450 # T_d
+  snr_db: 7 # 10·log10(1/σ²_w)
+  constellation: qpsk
+  bits: 2
+  step: 0.5 # Δ
+
+# Studies of your own. Each yields results/<run>/<name>.nc, a figure and a notebook: `snakemake studies`.
+studies:
+  pilot_budget:
+    title: How many pilots does a 16QAM uplink need?
+    system: {users: 16, antennas: 128, data: 160, snr_db: 12, constellation: 16qam, step: optimal}
+    sweep: {bits: [2, 3], pilots: [8, 16, 32, 64]}
+    predictions: [jcd, pilot_only]
+    receivers: [jcd, pilot_only]
+    blocks: 32
+  correlated_array:
+    title: What does antenna correlation cost?
+    system: {users: 16, antennas: 64, pilots: 16, data: 144, snr_db: 10}
+    sweep: {correlation: [0, 0.5, 0.7, 0.8, 0.9]}
+    receivers: [lmmse, jcd, jcd_robust]
+    blocks: 16
+
+# The experiments behind the paper's figures, tables and claims.
+paper:
+  pilot_error: # Fig. 4, Table I
+    system: {snr_db: inf, data: 0, step: halving} # Δ = √2·2^−B, which gives Table I's values
+    sweep:
+      bits: [1, 2, 3, 4, 5, 6, 7]
+      beta_t: [1, 1.2, 1.4, 1.7, 2, 2.1, 2.4, 3, 3.4, 4, 5, 6, 8, 12, 16, 24, 32, 48, 64]
+    predictions: pilot_only
+
+  pilot_error_simulated:
+    system: {snr_db: inf, data: 0, step: halving}
+    sweep: {bits: [1, 2, 3, 4], beta_t: [1, 2, 4, 8, 16]}
+    predictions: pilot_only
+    receivers: pilot_only
+    blocks: 8
+
+  ser_theory: # Fig. 5's curves
+    sweep:
+      bits: [1, 2, 3, unquantized]
+      snr_db: {from: -4, to: 18, by: 0.25}
+    predictions: [perfect_csir, jcd, pilot_only]
+
+  ser_simulated: # Fig. 5's markers
+    sweep:
+      bits: [1, 2, 3, unquantized]
+      snr_db: {from: -2, to: 16, by: 2}
+    predictions: [perfect_csir, jcd]
+    receivers:
+      - {name: perfect_csir, tolerance: 1e-8, max_iterations: 100}
+      - {name: jcd, tolerance: 1e-8, max_iterations: 100}
+
+  step_sweep: # Fig. 6; the paper's text does not give its SNRs
+    system: {bits: 2}
+    sweep:
+      case:
+        qpsk_3: {constellation: qpsk, snr_db: 3}
+        qpsk_6: {constellation: qpsk, snr_db: 6}
+        qpsk_9: {constellation: qpsk, snr_db: 9}
+        qpsk_12: {constellation: qpsk, snr_db: 12}
+        16qam_10: {constellation: 16qam, snr_db: 10}
+        16qam_15: {constellation: 16qam, snr_db: 15}
+        16qam_20: {constellation: 16qam, snr_db: 20}
+        16qam_25: {constellation: 16qam, snr_db: 25}
+      normalized_step: {from: 0.05, to: 1.2, by: 0.01}
+    predictions: jcd
+
+  optimal_step: # Fig. 7, Table II. The lines are fitted over all these SNRs; the paper states no window.
+    system: {step: optimal}
+    sweep:
+      constellation: [qpsk, 16qam, 64qam, gaussian]
+      bits: [2, 3, 4]
+      snr_db: {from: 0, to: 30, by: 2.5}
+    predictions: jcd
+
+  step_sensitivity: # the optimal step at other α and β
+    system: {bits: 2, step: optimal}
+    sweep:
+      case:
+        reference: {}
+        alpha_2: {alpha: 2}
+        alpha_8: {alpha: 8}
+        beta_5: {beta_d: 4}
+        beta_20: {beta_d: 19}
+      snr_db: {from: 0, to: 30, by: 2.5}
+    predictions: jcd
+
+  one_bit_step: # does Δ matter at 1 bit?
+    system: {bits: 1, snr_db: 10}
+    sweep: {step: [0.05, 0.5, 5]}
+    predictions: jcd
+    receivers: jcd
+    blocks: 4
+
+  csir_gap: # Fig. 8
+    system: {constellation: gaussian}
+    sweep:
+      bits: [1, 2, 3, 4, unquantized]
+      snr_db: {from: -10, to: 30, by: 1}
+    predictions: [perfect_csir, jcd, pilot_only]
+
+  csir_gap_pilots: # Fig. 9
+    system: {constellation: gaussian, bits: 1}
+    sweep:
+      case:
+        beta_t_1: {beta_t: 1, beta_d: 9}
+        beta_t_5: {beta_t: 5, beta_d: 5}
+        beta_t_9: {beta_t: 9, beta_d: 1}
+        beta_100: {beta_t: 1, beta_d: 99}
+      snr_db: {from: -10, to: 30, by: 1}
+    predictions: [perfect_csir, jcd]
+
+  decoupling: # Proposition 2
+    system: {constellation: qpsk, gains: 1, data_power: 1, fine_share: 0}
+    sweep:
+      case:
+        one_bit: {bits: 1, snr_db: 10}
+        two_bits: {bits: 2, snr_db: 7}
+        unquantized: {bits: unquantized, snr_db: 4}
+    predictions: jcd
+    receivers: decoupling
+    blocks: 32
+
+  finite_size:
+    sweep:
+      case:
+        two_bits: {bits: 2, snr_db: 6}
+        unquantized: {bits: unquantized, snr_db: 4}
+      size: [12, 25, 50, 100, 200]
+    predictions: jcd
+    receivers: jcd
+    blocks: 256
+    precision: 0.05
+
+  convergence:
+    system: {bits: 2}
+    sweep:
+      case:
+        low_snr: {snr_db: 0}
+        high_snr: {snr_db: 8}
+    predictions: jcd
+    receivers:
+      - {name: trace, max_iterations: 60}
+      - {name: trace_printed, max_iterations: 60}
+      - {name: trace_printed_damped, max_iterations: 60}
+    blocks: 2
+
+  more_iterations: # does a higher limit close the gap at low SNR?
+    system: {bits: unquantized}
+    sweep: {snr_db: [-2, -1, 0]}
+    predictions: jcd
+    receivers:
+      - {name: jcd, label: limit_100, max_iterations: 100}
+      - {name: jcd, label: limit_1000, max_iterations: 1000}
+    blocks: 4
+    keep_blocks: true
+
+  mixed_adc: # a share of the antennas is unquantized
+    system: {snr_db: 6, fine_bits: unquantized}
+    sweep: {bits: [1, 2], fine_share: [0, 0.1, 0.25, 0.5, 0.75, 1]}
+    predictions: jcd
+    receivers: jcd
+    blocks: 32
+
+  linear_receivers:
+    sweep: {bits: [1, 2, 3], snr_db: [0, 4, 8, 12, 16]}
+    receivers:
+      - mrc
+      - zf
+      - lmmse
+      - {name: lmmse, label: lmmse_known_channel, known_channel: true}
+      - jcd
+    blocks: 8
+
+  pilot_only_data: # Example 5's prediction beside a refined one
+    system: {constellation: gaussian, gains: 1, fine_share: 0}
+    sweep: {bits: [1, 3, unquantized], snr_db: [0, 5, 10, 15, 20, 25]}
+    predictions: [pilot_only, pilot_only_refined]
+    receivers: pilot_only
+    blocks: 16
+
+  optimum_qpsk: # the exact posterior, sampled from the receiver's own start and from the truth
+    sweep: {bits: [1, unquantized], size: [4, 8, 12], snr_db: [-2, 0, 2]}
+    predictions: jcd
+    receivers: [jcd, jcd_robust, {name: posterior, sweeps: 300}, {name: posterior_from_truth, sweeps: 300}]
+    blocks: 4
+    keep_blocks: true
+
+  optimum_gaussian:
+    system: {constellation: gaussian}
+    sweep: {bits: [1, unquantized], size: [4, 8, 12], snr_db: [0, 5, 15]}
+    predictions: jcd
+    receivers: [jcd, jcd_robust, {name: posterior, sweeps: 300}, {name: posterior_from_truth, sweeps: 300}]
+    blocks: 4
+    keep_blocks: true

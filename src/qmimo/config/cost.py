@@ -1,0 +1,68 @@
+"""Estimates of time and memory. They size shards, ask a cluster for resources and enforce the limits."""
+
+from qmimo.config.study import Experiment, ReceiverSpec
+from qmimo.config.system import SystemSpec
+
+LIMITS = {"users": 2_000, "antennas": 100_000, "pilots": 1_000_000, "data": 1_000_000}
+MAX_BLOCKS = 10_000_000
+MAX_GIGABYTES = 64
+
+# Measured at the paper's size on one 2024 server core; `benchmarks/cost.py` compares them with a machine.
+BYTES_PER_SAMPLE = 400
+BYTES_PER_RECORD = 200
+SECONDS_PER_UNIT = 4e-9  # for jcd, with N·T·(K + 50) units in a block
+SECONDS_PER_CALL = 2e-3
+_RELATIVE_TO_JCD = {
+    "perfect_csir": 0.4,
+    "pilot_only": 0.5,
+    "lmmse": 0.3,
+    "zf": 0.3,
+    "mrc": 0.3,
+    "jcd_robust": 8,
+}
+_SWEEPS_PER_JCD = 15
+_PLAIN_ITERATIONS_PER_JCD = 1
+
+
+def block_seconds(system: SystemSpec, receiver: ReceiverSpec) -> float:
+    units = system.antennas * (system.pilots + system.data) * (system.users + 50)
+    if receiver.name in ("gibbs", "posterior", "posterior_from_truth"):
+        factor = (receiver.sweeps or 1500) / _SWEEPS_PER_JCD
+    elif receiver.name.startswith("trace_printed"):
+        factor = (receiver.max_iterations or 100) / _PLAIN_ITERATIONS_PER_JCD
+    else:
+        factor = _RELATIVE_TO_JCD.get(receiver.name, 1) * max((receiver.max_iterations or 0) / 50, 1)
+    return factor * (SECONDS_PER_CALL + SECONDS_PER_UNIT * units)
+
+
+def block_bytes(system: SystemSpec) -> float:
+    n, k, t = system.antennas, system.users, system.pilots + system.data
+    return BYTES_PER_SAMPLE * (n * t + n * k + k * t)
+
+
+def record_bytes(experiment: Experiment, points: int) -> float:
+    """What the merge holds: a few numbers for every block of every point and receiver."""
+    return BYTES_PER_RECORD * points * len(experiment.study.receivers) * (experiment.study.blocks or 0)
+
+
+def require_within_limits(system: SystemSpec, simulated: bool = True) -> None:
+    gigabytes = block_bytes(system) / 1e9
+    for name, limit in LIMITS.items():
+        if getattr(system, name) > limit:
+            raise ValueError(
+                f"{name} is {getattr(system, name)}; allowed: up to {limit}. "
+                f"One block would need about {gigabytes:.3g} GB"
+            )
+    if simulated and gigabytes > MAX_GIGABYTES:
+        raise ValueError(
+            f"one block of {system.antennas} antennas and {system.pilots + system.data} columns needs about "
+            f"{gigabytes:.3g} GB; allowed: {MAX_GIGABYTES} GB"
+        )
+
+
+def require_few_enough_blocks(blocks: int, memory: float) -> None:
+    if blocks > MAX_BLOCKS or memory > MAX_GIGABYTES * 1e9:
+        raise ValueError(
+            f"blocks is {blocks}, whose records need about {memory / 1e9:.3g} GB; "
+            f"allowed: {MAX_BLOCKS} blocks and {MAX_GIGABYTES} GB"
+        )

@@ -1,0 +1,134 @@
+"""The whole config of a run."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from qmimo.config import cost
+from qmimo.config.study import PROBE_OPTIONS, RECEIVER_OPTIONS, Experiment, Study
+from qmimo.config.system import SystemSpec
+from qmimo.config.values import Count, Positive, Precision, Section, is_null, number, require_known
+
+ARCHIVE, REDRAWN = "archive", "redrawn"
+
+# The paper's experiments, with the keys that their figures need swept.
+PAPER_SWEEPS = {
+    "pilot_error": ("bits", "beta_t"),
+    "pilot_error_simulated": ("bits", "beta_t"),
+    "ser_theory": ("bits", "snr_db"),
+    "ser_simulated": ("bits", "snr_db"),
+    "step_sweep": ("case", "normalized_step"),
+    "optimal_step": ("constellation", "bits", "snr_db"),
+    "step_sensitivity": ("case", "snr_db"),
+    "one_bit_step": ("step",),
+    "csir_gap": ("bits", "snr_db"),
+    "csir_gap_pilots": ("case", "snr_db"),
+    "decoupling": ("case",),
+    "finite_size": ("case", "size"),
+    "convergence": ("case",),
+    "more_iterations": ("snr_db",),
+    "mixed_adc": ("bits", "fine_share"),
+    "linear_receivers": ("bits", "snr_db"),
+    "pilot_only_data": ("bits", "snr_db"),
+    "optimum_qpsk": ("bits", "size", "snr_db"),
+    "optimum_gaussian": ("bits", "size", "snr_db"),
+}
+
+
+def _folder_name(value: Any) -> str:
+    name = str(value)
+    if not isinstance(value, str | int | float) or not re.fullmatch(r"\w([\w .+-]{0,78}[\w+-])?", name):
+        raise ValueError(
+            f"got {value!r}; allowed: a name, not a path, of up to 80 letters, digits, spaces and . _ + -"
+        )
+    return name
+
+
+def _without_nulls(given: Any) -> Any:
+    if isinstance(given, dict):
+        return {name: study for name, study in given.items() if not is_null(study)}
+    return {} if is_null(given) else given
+
+
+Name = Annotated[str, BeforeValidator(_folder_name)]
+Studies = Annotated[dict[Name, Study], BeforeValidator(_without_nulls)]
+
+
+class Config(Section):
+    run: Name = "quick"
+    seed: Annotated[int, number("a whole number from 0 to 1e15", lambda x: 0 <= x <= 1e15, whole=True)] = 0
+    blocks: Count = 100
+    precision: Precision = None
+    shard_seconds: Positive = 20.0
+    system: SystemSpec = SystemSpec()
+    paper: Studies
+    studies: Studies = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.run.lower() in (ARCHIVE, REDRAWN):
+            raise ValueError(f"run: got {self.run!r}; allowed: any name but {ARCHIVE} and {REDRAWN}")
+        try:
+            require_known(self.paper, PAPER_SWEEPS)
+        except ValueError as error:
+            raise ValueError(f"paper: {error}. A study of your own goes under `studies`") from None
+        for name, keys in PAPER_SWEEPS.items():
+            swept = list(self.paper[name].sweep) if name in self.paper else []
+            if set(swept) != set(keys):
+                raise ValueError(f"paper.{name}.sweep: got the keys {swept}; allowed: {list(keys)}")
+        for name, study in self.studies.items():
+            if sum(name.lower() == other.lower() for other in (*self.paper, *self.studies)) > 1:
+                raise ValueError(f"studies.{name}: another study has this name; allowed: a name of its own")
+            if probes := [receiver.name for receiver in study.receivers if receiver.name in PROBE_OPTIONS]:
+                raise ValueError(
+                    f"studies.{name}.receivers: got {probes[0]!r}; allowed: {', '.join(RECEIVER_OPTIONS)}"
+                )
+        for name in (*self.paper, *self.studies):
+            try:
+                _require_possible(self.experiment(name))
+            except ValueError as error:
+                raise ValueError(f"{self.key(name)}: {error}") from None
+        return self
+
+    def key(self, name: str) -> str:
+        return f"{'paper' if name in self.paper else 'studies'}.{name}"
+
+    def experiment(self, name: str) -> Experiment:
+        """A study that states no `blocks` of its own takes the run's `blocks` and `precision`."""
+        study = (self.paper | self.studies)[name]
+        if study.receivers and study.blocks is None:
+            study = study.model_copy(
+                update={"blocks": self.blocks, "precision": study.precision or self.precision}
+            )
+        return Experiment(base=self.system, study=study, seed=self.seed)
+
+
+def _require_possible(experiment: Experiment) -> None:
+    study, points = experiment.study, experiment.points()
+    if not study.predictions and not study.receivers:
+        raise ValueError("it has neither predictions nor receivers; allowed: either, or both")
+    receivers = {receiver.name for receiver in study.receivers}
+    cost.require_few_enough_blocks(study.blocks or 0, cost.record_bytes(experiment, len(points)))
+    for point in points:
+        cost.require_within_limits(point, simulated=bool(receivers))
+        outside = {
+            key: value for key in ("correlation", "rician", "channels") if (value := getattr(point, key))
+        }
+        if point.pilot_sequences != "random" and (
+            set(study.predictions) - {"perfect_csir"} or point.needs_optimal_step
+        ):
+            outside["pilot_sequences"] = point.pilot_sequences
+        if outside and (study.predictions or point.needs_optimal_step):
+            raise ValueError(
+                f"the theory assumes independent Rayleigh fading and random pilots, and got {outside}; "
+                "allowed with that: receivers and a stated step, in an entry under `studies` with no predictions"
+            )
+        if "pilot_only_refined" in study.predictions and (
+            len(set(point.gains)) > 1 or 0 < point.fine_share < 1
+        ):
+            raise ValueError(
+                "pilot_only_refined got unequal gains or mixed ADCs; allowed: one gain and one ADC"
+            )
+        if point.rician and "gibbs" in receivers:
+            raise ValueError(f"rician is {point.rician}; allowed with gibbs: 0")

@@ -1,0 +1,1 @@
+"""What belongs to this one paper: its derived quantities, published values and claims."""

@@ -1,0 +1,142 @@
+"""What some of the paper's experiments add to their dataset, so that the notebooks need only draw."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtr, ndtri
+
+from qmimo.config.study import Experiment
+from qmimo.model.quantizer import Quantizer
+from qmimo.model.system import System
+from qmimo.montecarlo.intervals import student_interval
+from qmimo.studies.systems import build_system
+from qmimo.theory.asymptote import pilot_constant_db
+from qmimo.theory.predict import predict
+from qmimo.theory.step import least_distortion_step, optimal_step
+
+SETTLED = 0.05  # two chains meet if the interval of their difference lies within this share of their mean
+
+
+def _put(dataset: xr.Dataset, name: str, values: xr.DataArray, long_name: str, units: str = "1") -> None:
+    dataset[name] = values.drop_attrs(deep=False).assign_attrs(long_name=long_name, units=units)
+
+
+def _each(function: Callable[..., float], *arrays: xr.DataArray) -> xr.DataArray:
+    return xr.apply_ufunc(function, *arrays, vectorize=True, output_dtypes=[float])
+
+
+def _systems(dataset: xr.Dataset, experiment: Experiment) -> xr.DataArray:
+    systems = np.array([build_system(point) for point in experiment.points()]).reshape(experiment.study.shape)
+    return xr.DataArray(systems, coords={key: dataset[key].values for key in experiment.study.sweep})
+
+
+def _bits(system: System) -> int:
+    return next((adc.bits for adc, _ in system.adc_groups if adc), 0)
+
+
+def _with_step(system: System, normalized: float) -> System:
+    return replace(system, adc=Quantizer.uniform(_bits(system), normalized * system.received_rms))
+
+
+def _pilot_asymptote(dataset: xr.Dataset, experiment: Experiment) -> None:
+    def constant(bits: float, step: float) -> float:
+        return pilot_constant_db(Quantizer.uniform(int(bits), step)) if np.isfinite(bits) else np.nan
+
+    bits = dataset.bits
+    _put(dataset, "c_b", _each(constant, bits, 2**0.5 / 2**bits), "C_B for Δ = √2·2^−B", "dB")
+    _put(dataset, "c_b_captioned", _each(constant, bits, bits**0.5 / 2**bits), "C_B for Δ = √B·2^−B", "dB")
+    approximate = 10 ** (_each(constant, bits, dataset.step) / 10) * (dataset.users / dataset.pilots) ** 2
+    _put(dataset, "approximate_mse_h", approximate, "mse_H by Proposition 3")
+
+
+def _step_minima(dataset: xr.Dataset, experiment: Experiment) -> None:
+    systems = _systems(dataset, experiment).isel(normalized_step=0, drop=True)
+    best = _each(lambda system: optimal_step(system) / system.received_rms, systems)
+    _put(dataset, "best_step", best, "normalized step with the least SER")
+    _put(
+        dataset,
+        "best_ser",
+        _each(lambda s, step: predict(_with_step(s, step)).ser, systems, best),
+        "least SER",
+    )
+    distortion = _each(lambda system: least_distortion_step(_bits(system)), systems)
+    _put(dataset, "least_distortion_step", distortion, "normalized step with the least distortion")
+
+
+def _step_fit(dataset: xr.Dataset, experiment: Experiment) -> None:
+    """One least-squares line for each bit count, through all inputs and all the SNRs of the sweep."""
+    steps = dataset.normalized_step.broadcast_like(dataset.theory_snr_x.isel(scheme=0, drop=True))
+    mean, snr_db = steps.mean("constellation"), dataset.snr_db - dataset.snr_db.mean()
+    a1 = (mean * snr_db).sum("snr_db") / (snr_db**2).sum()
+    a0 = mean.mean("snr_db") - a1 * dataset.snr_db.mean()
+    _put(dataset, "a0", a0, "fitted normalized step at 0 dB")
+    _put(dataset, "a1", a1, "slope of the fitted normalized step", "1/dB")
+    _put(dataset, "fitted_step", a0 + a1 * dataset.snr_db, "fitted normalized step")
+
+    def loss(system: System, step: float) -> float:
+        return (
+            10 * np.log10(predict(system).snr_x / predict(_with_step(system, step)).snr_x)
+            if step > 0
+            else np.nan
+        )
+
+    losses = _each(loss, _systems(dataset, experiment), dataset.fitted_step.reset_coords(drop=True))
+    _put(dataset, "fit_loss", losses, "equivalent SNR of the data lost by using the fitted step", "dB")
+
+
+def _normality(dataset: xr.Dataset, experiment: Experiment) -> None:
+    for name in ("data", "channel"):
+        cdf = dataset[f"{name}_noise_cdf"]
+        quantile = ndtri(cdf.where((cdf > 0) & (cdf < 1)))
+        _put(
+            dataset,
+            f"{name}_normal_quantile",
+            quantile,
+            f"standard normal quantile of the {name} noise's rank",
+        )
+        normal = ndtr(dataset.deviation)
+        low, high = (dataset[f"{name}_noise_cdf_{end}"] - normal for end in ("low", "high"))
+        for suffix, distance in (
+            ("", abs(cdf - normal)),
+            ("_low", np.maximum(low, -high).clip(0)),
+            ("_high", np.maximum(-low, high)),
+        ):
+            text = f"largest distance of the {name} noise's distribution function from the normal one{suffix}"
+            _put(dataset, f"{name}_distance{suffix}", distance.max("deviation"), text.replace("_", ", "))
+
+
+def _optimum(dataset: xr.Dataset, experiment: Experiment) -> None:
+    """The mean of the two chains on each block, and whether they met."""
+    if dataset.ser.notnull().all():
+        errors, name = dataset.block_symbol_errors / (dataset.users * dataset.data), "SER"
+    else:
+        errors, name = dataset.block_mse_x, "mse_X"
+    own, truth = (
+        errors.sel(receiver=r, drop=True).transpose("block", ...)
+        for r in ("posterior", "posterior_from_truth")
+    )
+    like = own.isel(block=0, drop=True)
+    optimum, gap = (student_interval(values.values) for values in ((own + truth) / 2, own - truth))
+    for suffix, mean, difference in zip(("", "_low", "_high"), optimum, gap, strict=True):
+        end = suffix.replace("_", ", 95% interval's end: ")
+        _put(dataset, f"optimum{suffix}", like.copy(data=mean), f"{name} of the two chains together{end}")
+        _put(
+            dataset,
+            f"chain_gap{suffix}",
+            like.copy(data=difference),
+            f"{name} from own start less from truth{end}",
+        )
+    met = np.maximum(-dataset.chain_gap_low, dataset.chain_gap_high) <= SETTLED * dataset.optimum
+    _put(dataset, "settled", met.astype(np.int8), f"whether the chains agree within {SETTLED:.0%}")
+
+
+DERIVED: dict[str, Callable[[xr.Dataset, Experiment], None]] = {
+    "pilot_error": _pilot_asymptote,
+    "step_sweep": _step_minima,
+    "optimal_step": _step_fit,
+    "decoupling": _normality,
+    "optimum_qpsk": _optimum,
+    "optimum_gaussian": _optimum,
+}

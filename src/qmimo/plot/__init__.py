@@ -1,0 +1,1 @@
+"""The shared look of figures and tables."""

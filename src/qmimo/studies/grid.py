@@ -1,0 +1,68 @@
+"""Laying a study's points out along the named dimensions of a dataset."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from qmimo.config.study import Experiment
+from qmimo.model.system import System
+
+
+def on_grid(
+    experiment: Experiment, dimension: str, labels: Sequence[str], cells: Sequence[Mapping[str, Any]]
+) -> xr.Dataset:
+    """`cells` holds a mapping for each point and label, the label varying fastest. What a cell lacks is NaN.
+
+    A value may be a one-dimensional `DataArray`, which brings a further dimension.
+    """
+    study = experiment.study
+    dims, shape = (*study.sweep, dimension), (*study.shape, len(labels))
+    dataset = xr.Dataset(coords={**_axes(experiment), dimension: list(labels)})
+    for name in dict.fromkeys(name for cell in cells for name in cell):
+        values = [cell.get(name, np.nan) for cell in cells]
+        arrays = [value for value in values if isinstance(value, xr.DataArray)]
+        if arrays:
+            longest = max(arrays, key=len)
+            table = np.full((len(values), len(longest)), np.nan)
+            for row, value in zip(table, values, strict=True):
+                row[: np.size(value)] = value
+            dataset[name] = ((*dims, *longest.dims), table.reshape(*shape, -1), longest.attrs)
+            dataset = dataset.assign_coords(longest.coords)
+        else:
+            dataset[name] = (dims, np.reshape(values, shape))
+    return dataset.transpose(dimension, ...)
+
+
+def system_coordinates(experiment: Experiment, systems: Sequence[System]) -> dict[str, xr.Variable]:
+    """What each point really was, such as the counts behind a ratio or the step behind a rule."""
+    rows = []
+    for spec, system in zip(experiment.points(), systems, strict=True):
+        adc = system.adc_groups[0][0]
+        step = adc.step if adc and adc.step else np.nan
+        rows.append(
+            {
+                name: getattr(system, name)
+                for name in ("users", "antennas", "pilots", "data", "snr_db", "constellation")
+            }
+            | {"bits": float(adc.bits) if spec.thresholds and adc else spec.bits}
+            | {"step": step, "normalized_step": step / system.received_rms}
+        )
+    study, found = experiment.study, {}
+    for name in rows[0].keys() - study.sweep.keys():
+        variable = xr.Variable(tuple(study.sweep), np.reshape([row[name] for row in rows], study.shape))
+        for dim in study.sweep:  # keep only the dimensions along which it varies
+            if variable.broadcast_equals(variable.isel({dim: 0})):
+                variable = variable.isel({dim: 0})
+        found[name] = variable
+    return dict(sorted(found.items()))
+
+
+def _axes(experiment: Experiment) -> dict[str, list[Any]]:
+    axes = {}
+    for name, values in experiment.study.sweep.items():
+        values = [value[0] if isinstance(value, tuple) and len(value) == 1 else value for value in values]
+        numeric = all(isinstance(value, int | float) for value in values)
+        axes[name] = values if numeric else [str(value) for value in values]
+    return axes

@@ -1,0 +1,96 @@
+"""A shard holds a range of blocks for every point and receiver of a study, one record for each block."""
+
+import json
+import math
+import time
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from qmimo.config.study import Experiment
+from qmimo.files import atomic
+from qmimo.montecarlo.running import run_blocks, stack, stopping_point
+from qmimo.montecarlo.statistics import Records
+from qmimo.montecarlo.trial import receiver_trial
+from qmimo.studies.probes import PROBES
+from qmimo.studies.systems import build_system
+
+
+@dataclass(frozen=True)
+class Shard:
+    identity: str  # a digest of the settings, the seed and the code
+    start: int
+    stop: int
+    cells: list[Records]  # for each point and receiver; empty where the target precision was already reached
+    cpu_seconds: float
+
+
+def simulate_shard(
+    experiment: Experiment, identity: str, start: int, stop: int, earlier: Shard | None
+) -> Shard:
+    """Blocks `start` to `stop`, leaving out each cell that is precise enough within the `earlier` blocks."""
+    began, study = time.process_time(), experiment.study
+    cells: list[Records] = []
+    for system, receiver in product(map(build_system, experiment.points()), study.receivers):
+        if earlier and study.precision and stopping_point(system, earlier.cells[len(cells)], study.precision):
+            cells.append({})
+            continue
+        if receiver.name in PROBES:
+            trial = PROBES[receiver.name](system, **receiver.options)
+        else:
+            trial = receiver_trial(system, receiver.name, **receiver.options)
+        cells.append(stack(list(run_blocks(system, trial, experiment.seed, range(start, stop)))))
+    return Shard(identity, start, stop, cells, time.process_time() - began)
+
+
+def save_shard(shard: Shard, path: Path) -> None:
+    layout = [{name: values.shape for name, values in cell.items()} for cell in shard.cells]
+    values = np.concatenate([[], *(values.ravel() for cell in shard.cells for values in cell.values())])
+    with atomic(path) as partial, partial.open("wb") as file:
+        np.savez_compressed(file, header=json.dumps(vars(shard) | {"cells": layout}), values=values)
+
+
+def join_shards(paths: Sequence[Path], identity: str) -> Shard:
+    """Blocks 0 onwards, from files named `<start>-<stop>.npz` that follow each other without gap or overlap."""
+    shards: list[Shard] = []
+    for path in paths:
+        shard = _load(path)
+        if shard.identity != identity:
+            raise _refused(path, "comes from another config, seed or code")
+        if path.stem != f"{shard.start}-{shard.stop}":
+            raise _refused(path, f"holds blocks {shard.start}-{shard.stop}, so it is a copy of another")
+        if shard.start != (expected := shards[-1].stop if shards else 0):
+            raise ValueError(f"shard {path} starts at block {shard.start}, but block {expected} comes next")
+        shards.append(shard)
+    cells = [
+        {name: np.concatenate([part[name] for part in parts if part]) for name in parts[0]}
+        for parts in zip(*(shard.cells for shard in shards), strict=True)
+    ]
+    return Shard(identity, 0, shards[-1].stop, cells, sum(shard.cpu_seconds for shard in shards))
+
+
+def _load(path: Path) -> Shard:
+    with path.open("rb") as file:
+        try:
+            with np.load(file) as arrays:  # the zip's checksums catch damage
+                header, values = json.loads(arrays["header"].item()), arrays["values"]
+            cells, offset = [], 0
+            for layout in header.pop("cells"):
+                cell = {}
+                for name, shape in layout.items():
+                    cell[name] = values[offset : (offset := offset + math.prod(shape))].reshape(shape)
+                cells.append(cell)
+            return Shard(cells=cells, **header)
+        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
+            damage = error
+    raise _refused(path, f"is damaged ({damage})")
+
+
+def _refused(path: Path, reason: str) -> ValueError:
+    aside = path.replace(path.with_suffix(".refused"))
+    return ValueError(f"shard {path} {reason}. It is now {aside.name}; run the same command again to redo it")

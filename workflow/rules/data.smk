@@ -1,0 +1,70 @@
+"""Theory and simulation, merged into one dataset for each study."""
+
+
+localrules:
+    datasets,
+
+
+rule predict:
+    """The replica theory at every point of a study."""
+    output:
+        f"{RESULTS}/work/{{study}}/theory-{{key,[0-9a-f]+}}.nc",
+    log:
+        f"{RESULTS}/logs/predict/{{study}}-{{key}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/predict/{{study}}-{{key}}.tsv"
+    resources:
+        mem_mb=growing(1000),
+        runtime=lambda w, attempt: STUDIES[w.study].theory_minutes(attempt),
+    params:
+        experiment=lambda w: STUDIES[w.study].theory,
+    shell:
+        JOB + " predict {params.experiment:q} {output:q} >{log:q} 2>&1"
+
+
+rule simulate:
+    """One shard: a range of blocks at every point of a study."""
+    input:
+        lambda w: STUDIES[w.study].earlier_shards(int(w.start)),
+    output:
+        f"{RESULTS}/work/{{study}}/{{identity,[0-9a-f]+}}/{{start,[0-9]+}}-{{stop,[0-9]+}}.npz",
+    log:
+        f"{RESULTS}/logs/simulate/{{study}}-{{identity}}-{{start}}-{{stop}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/simulate/{{study}}-{{identity}}-{{start}}-{{stop}}.tsv"
+    resources:
+        mem_mb=lambda w, attempt: STUDIES[w.study].shard_megabytes(attempt),
+        runtime=lambda w, attempt: STUDIES[w.study].shard_minutes(attempt),
+    params:
+        experiment=lambda w: STUDIES[w.study].simulation,
+        identity=lambda w: STUDIES[w.study].identity,
+    shell:
+        JOB + " simulate {params.experiment:q} {params.identity} {output:q} {input:q} >{log:q} 2>&1"
+
+
+rule merge:
+    """A study's dataset."""
+    input:
+        lambda w: parts([w.study]),
+    output:
+        f"{RESULTS}/{{study}}.nc",
+    log:
+        f"{RESULTS}/logs/merge/{{study}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/merge/{{study}}.tsv"
+    resources:
+        mem_mb=lambda w, attempt: STUDIES[w.study].merge_megabytes(attempt),
+        runtime=growing(15),
+    params:
+        experiment=lambda w: STUDIES[w.study].settings,
+        identity=lambda w: STUDIES[w.study].identity,
+        code=code_hash("qmimo.workflow.assemble"),
+    shell:
+        JOB + " merge {params.experiment:q} {params.identity} {output:q} {input:q} >{log:q} 2>&1"
+
+
+rule datasets:
+    """Every dataset, and no figure."""
+    input:
+        expand(f"{RESULTS}/{{study}}.nc", study=STUDIES),
+        all_parts,
