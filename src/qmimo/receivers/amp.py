@@ -6,25 +6,27 @@ from itertools import islice
 import numpy as np
 
 from qmimo import checks
-from qmimo.receivers.messages import Messages, Start, channel_scale
+from qmimo.receivers.messages import Start, channel_scale
 from qmimo.receivers.pilot_channel import PilotEstimate, pilot_estimates
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate, decisions
-from qmimo.receivers.safeguards import guarded_sweeps
+from qmimo.receivers.safeguards import Progress, guarded_sweeps
 
+TOLERANCE = 1e-8
+STUCK = "the estimate settled, but fits the samples far worse than the system's noise can explain"
 NOISE_FLOOR = 1e-10  # of the signal's power: rounding in single precision stays well below this
 
 
-def jcd(problem: Problem, tolerance: float = 1e-8, max_iterations: int = 100) -> Estimate:
+def jcd(problem: Problem, tolerance: float = TOLERANCE, max_iterations: int = 100) -> Estimate:
     """Joint channel-and-data estimation, started from the linear estimate that the pilots give."""
     if problem.system.data == 0:
         return pilot_only(problem, tolerance, max_iterations)
     tolerance, max_iterations = _checked(tolerance, max_iterations)
-    messages, converged, used = _run(_joint_start(problem), tolerance, max_iterations)
-    return _estimate(problem, messages.channel(), messages, converged, used)
+    progress, used = _run(_joint_start(problem), tolerance, max_iterations)
+    return _estimate(problem, progress.messages.channel(), progress, used)
 
 
-def pilot_only(problem: Problem, tolerance: float = 1e-8, max_iterations: int = 100) -> Estimate:
+def pilot_only(problem: Problem, tolerance: float = TOLERANCE, max_iterations: int = 100) -> Estimate:
     """Example 5: estimate the channel from the pilots, then detect the data with its error as noise.
 
     The two stages share `max_iterations`; the first takes at most half of them if there is data.
@@ -39,29 +41,31 @@ def pilot_only(problem: Problem, tolerance: float = 1e-8, max_iterations: int = 
         settled = bool(np.sum(abs(now.mean - before.mean) ** 2) < tolerance * scale)
     channel = now.mean * system.users**0.5
     if system.data == 0:
-        return _estimate(problem, channel, None, settled, used)
+        return _without_data(problem, channel, settled, used)
     start = _fixed_start(problem, edges, now.mean, now.variance.sum(axis=1))
-    messages, converged, more = _run(start, tolerance, max_iterations - used)
-    return _estimate(problem, channel, messages, settled and converged, used + more)
+    progress, more = _run(start, tolerance, max_iterations - used)
+    return _estimate(
+        problem, channel, progress._replace(converged=settled and progress.converged), used + more
+    )
 
 
-def perfect_csir(problem: Problem, tolerance: float = 1e-8, max_iterations: int = 100) -> Estimate:
+def perfect_csir(problem: Problem, tolerance: float = TOLERANCE, max_iterations: int = 100) -> Estimate:
     """Example 4: detect the data through the known channel. The pilot columns are ignored."""
     tolerance, max_iterations = _checked(tolerance, max_iterations)
     system, channel = problem.system, problem.channel
     if channel is None:
         raise ValueError("channel must be given for perfect_csir, as an (antennas, users) matrix; got None")
     if system.data == 0:
-        return _estimate(problem, channel, None, True, 0)
+        return _without_data(problem, channel, True, 0)
     edges = problem.bin_edges(np.float32)
     start = _fixed_start(problem, edges, channel / system.users**0.5, np.zeros(system.antennas))
     return _estimate(problem, channel, *_run(start, tolerance, max_iterations))
 
 
 def jcd_iterates(problem: Problem, iterations: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Ĥ and X̂ after each of `iterations` iterations on the path that `jcd` takes, without its stop test."""
-    for messages, _ in islice(guarded_sweeps(_joint_start(problem), tolerance=0.0), iterations):
-        yield messages.channel(), messages.data()
+    """Ĥ and X̂ after each of `iterations` iterations on the path of `jcd`, which goes on past convergence."""
+    for progress in islice(guarded_sweeps(_joint_start(problem), TOLERANCE), iterations):
+        yield progress.messages.channel(), progress.messages.data()
 
 
 def _checked(tolerance: float, max_iterations: int) -> tuple[float, int]:
@@ -96,18 +100,25 @@ def _fixed_start(
     )  # fmt: skip
 
 
-def _run(start: Start, tolerance: float, max_iterations: int) -> tuple[Messages, bool, int]:
+def _run(start: Start, tolerance: float, max_iterations: int) -> tuple[Progress, int]:
     sweeps = guarded_sweeps(start, tolerance)
-    (messages, converged), used = next(sweeps), 1
-    while not converged and used < max_iterations:
-        (messages, converged), used = next(sweeps), used + 1
-    return messages, converged, used
+    progress, used = next(sweeps), 1
+    while not progress.converged and used < max_iterations:
+        progress, used = next(sweeps), used + 1
+    return progress, used
 
 
-def _estimate(
-    problem: Problem, channel: np.ndarray, messages: Messages | None, converged: bool, iterations: int
-) -> Estimate:
+def _estimate(problem: Problem, channel: np.ndarray, progress: Progress, iterations: int) -> Estimate:
+    return Estimate(
+        channel=channel,
+        **decisions(problem.system.alphabet, *progress.messages.evidence()),
+        converged=progress.converged,
+        iterations=iterations,
+        warning=STUCK if progress.stuck else "",
+    )
+
+
+def _without_data(problem: Problem, channel: np.ndarray, converged: bool, iterations: int) -> Estimate:
     nothing = np.zeros((problem.system.users, 0))
-    evidence = (nothing, nothing) if messages is None else messages.evidence()
-    beliefs = decisions(problem.system.alphabet, *evidence)
+    beliefs = decisions(problem.system.alphabet, nothing, nothing)
     return Estimate(channel=channel, **beliefs, converged=converged, iterations=iterations)

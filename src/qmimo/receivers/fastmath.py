@@ -15,6 +15,7 @@ Single = Any  # a float32 inside a kernel
 # Sums may be reordered and multiply-adds fused, but infinities and NaNs keep their meaning.
 FAST = {"contract", "reassoc", "nsz"}
 ZERO, HALF, ONE, TWO = np.float32([0, 0.5, 1, 2])
+TINY = np.float32(1e-30)
 LOG2_E = np.float32(np.log2(np.e))
 LOWEST_POWER = np.float32(-40)  # products of two results stay clear of the slow subnormal numbers
 
@@ -46,3 +47,9 @@ def mills(x: Single) -> tuple[Single, Single]:
     bottom = q[0] + x * (q[1] + x * (q[2] + x * (q[3] + x * (q[4] + x * q[5]))))
     scale = ONE / (x * bottom + top)
     return bottom * scale, top * scale
+
+
+@kernel(fastmath=FAST, forceinline=True)
+def flushed(x: Single) -> Single:
+    """x, or 0 where damping has shrunk it towards the subnormal numbers."""
+    return ZERO if abs(x) < TINY else x

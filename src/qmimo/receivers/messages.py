@@ -1,17 +1,32 @@
 """The state of Algorithm 1 and one sweep through its lines, at the cost of three matrix products.
 
-The paper's sums over variances would cost seven further real products. Here each matrix of variances in
-them is replaced by the rank-one matrix with the same row and column sums, so that every antenna, user
-and column keeps its own level. The algorithm runs on A = H/√K.
+The algorithm runs on A = H/√K. It differs from the printed lines in two ways:
+
+- In the sums over variances, which would cost seven further products, each matrix of variances or squared
+  magnitudes is replaced by the rank-one matrix with the same row and column sums.
+- The terms of lines 12 and 14 that undo a belief's own echo use the running averages of *earlier* sweeps,
+  which is where the echo comes from. Fixed points are the same, and a start from the pilots survives.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from qmimo.receivers import denoisers
-from qmimo.receivers.denoisers import DAMPED, IMAG, MEAN, MOMENTS, REAL, TINY
+from qmimo.receivers.denoisers import (
+    FIELD,
+    IMAG,
+    MEAN,
+    MOMENTS,
+    POWER,
+    PRECISION,
+    REAL,
+    VARIANCE,
+    belief,
+    update,
+)
+from qmimo.receivers.fastmath import TINY
 from qmimo.receivers.output_step import output_step
 
 
@@ -31,73 +46,93 @@ class Start:
 
 
 class Residuals(NamedTuple):
-    change: float  # the largest relative squared change of Ẑ, Ĥ and X̂
-    misfit: float  # Σ|ŝ|²/Σv^s: near 1 while the predictions are as good as their variances claim
+    change: float  # what the tolerance bounds: the largest relative squared change of Ẑ, Ĥ, X̂ and v^s
+    distance: float  # the squared move of Ĥ and X̂, in units of their prior powers
+    turn: float  # the cosine between this move and the recent ones: −1 is oscillation, 1 a steady drift
 
 
 class Messages:
     def __init__(self, start: Start) -> None:
         (antennas, users), pilots = start.mean.shape, start.pilots.shape[1]
         length = start.low.shape[1] // 2
-        self.start, self.first_sweep = start, True
+        self.start, self.sweeps, self.data_columns = start, 0, slice(pilots, None)
         self.noise, self.levels = start.noise.astype(np.float32), start.levels.astype(np.float32)
         self.prior = None if start.prior is None else start.prior.astype(np.float32)
-        self.data_columns = slice(pilots, None)
 
-        self.a = denoisers.belief(start.mean.T, start.variance.T)
+        self.a = belief(start.mean.T, start.variance.T)
         symbols = np.zeros((users, length), np.complex64)
         symbols[:, :pilots] = start.pilots
-        self.x = denoisers.belief(symbols, np.arange(length) >= pilots)
-        self.s, self.z = _zeros(3, antennas, length), _zeros(2, antennas, length)
-        self.s[REAL, :, :pilots], self.s[IMAG, :, :pilots] = start.score.real, start.score.imag
-        self.rows, self.columns = _zeros(2, antennas), _zeros(3, length)  # the factors of v^p
-        self.vs_rows, self.vs_columns = _zeros(antennas), _zeros(length)
-        self.field, self.weights = _zeros(2, users, length - pilots), _zeros(3, users)
+        self.x = belief(symbols, np.arange(length) >= pilots)
+        self.damped_s, self.z = _zeros(antennas, 2 * length), _zeros(antennas, 2 * length)
+        self.damped_s.view(np.complex64)[:, :pilots] = start.score
+        self.damped_vp = _zeros(3, length)  # the factors of lines 3 and 5 that depend on the column
+        self.vs_rows, self.damped_vs_rows = _zeros(2, antennas)
+        self.vs_columns, self.damped_vs_columns, self.energy = _zeros(3, length)
 
-        self._product = np.empty((3, antennas, length), np.float32)
+        self._s = np.empty((3, antennas, length), np.float32)
         self._data_product = np.empty((3, users, length - pilots), np.float32)
         self._channel_product = np.empty((3, users, antennas), np.float32)
+        # BLAS sums by a product with ones much faster than `sum` does.
+        self._each_user, self._each_antenna = np.ones(users, np.float32), np.ones(antennas, np.float32)
 
     def sweep(self, damping: float) -> Residuals:
-        """One iteration, in which each new value has the weight `damping`."""
-        step = np.float32(1.0 if self.first_sweep else damping)
-        self.first_sweep = False
-        a, x, s, start = self.a, self.x, self.s, self.start
+        """One iteration, in which each new message has the weight `damping`."""
+        step = np.float32(damping if self.sweeps else 1.0)
+        self.sweeps += 1
+        a, x, s, data = self.a, self.x, self._s, self.data_columns
 
         # Lines 1–10.
-        by_user, by_antenna = a[MOMENTS][:2].sum(axis=2), a[MOMENTS][:2].sum(axis=1)
-        power_a, error_a = totals = by_user.sum(axis=1)
-        from_power, from_variance = by_user @ x[MOMENTS][:2]
-        self.rows += step * (by_antenna / (totals[:, None] + TINY) - self.rows)
-        self.columns += step * (np.array([from_variance[0], from_power[1], from_variance[1]]) - self.columns)
-        np.matmul(a[MEAN].transpose(0, 2, 1), x[MEAN], out=self._product)
-        vs_rows, vs_columns = np.empty_like(self.vs_rows), np.empty_like(self.vs_columns)
-        energy, moved, size = output_step(
-            self._product, self.rows, self.columns, self.noise, start.low, start.high, step,
-            s, self.z, vs_rows, vs_columns,
+        by_user, by_antenna = a[MOMENTS] @ self._each_antenna, self._each_user @ a[MOMENTS]
+        totals = by_user @ self._each_user
+        from_power, from_variance = by_user @ x[MOMENTS]
+        self.damped_vp += step * (
+            np.array([from_variance[0], from_power[1], from_variance[1]]) - self.damped_vp
+        )
+        np.matmul(a[MEAN].transpose(0, 2, 1), x[MEAN], out=s)
+        z_move, z_size = output_step(
+            s, by_antenna / (totals[:, None] + TINY), self.damped_vp, self.noise, self.start.low,
+            self.start.high, step, self.damped_s, self.z, self.vs_rows, self.vs_columns, self.energy,
         )  # fmt: skip
-        self.vs_rows += step * (vs_rows - self.vs_rows)
-        self.vs_columns += step * (vs_columns - self.vs_columns)
-        shares = self.vs_rows / (self.vs_rows.sum() + TINY)
-        changes = [moved / (size + TINY)]
 
         # Lines 11–18. Both updates see the beliefs from before either.
-        denoisers.damp(x, step)
+        total = self.vs_rows @ self._each_antenna + TINY
+        damped_total = self.damped_vs_rows @ self._each_antenna + TINY
+        power, error = a[POWER] @ self.vs_rows / total, a[VARIANCE] @ self.damped_vs_rows / damped_total
+        np.matmul(a[MEAN], s[:, :, data], out=self._data_product)
+        a_moves, distance = np.zeros(3), 0.0
         if self.prior is not None:
-            denoisers.damp(a, step)
-        self.weights = a[MOMENTS] @ shares
-        np.matmul(a[DAMPED], s[:, :, self.data_columns], out=self._data_product)
-        if self.prior is not None:
-            np.matmul(x[DAMPED], s.transpose(0, 2, 1), out=self._channel_product)
-            moved = denoisers.update_channel(
-                self._channel_product, x[MOMENTS] @ self.vs_columns, shares, self.prior, a
-            )
-            changes.append(moved / channel_scale(power_a, error_a))
-        moved = denoisers.update_data(
-            self._data_product, self.weights, self.vs_columns[self.data_columns], self.levels, x, self.field
+            np.matmul(x[MEAN], s.transpose(0, 2, 1), out=self._channel_product)
+            a_moves[:] = update(
+                a, self._channel_product, x[POWER] @ self.vs_columns / total, self.vs_rows,
+                x[VARIANCE] @ self.damped_vs_columns / damped_total, self.damped_vs_rows,
+                step, self.levels[:0], self.prior,
+            )  # fmt: skip
+            distance = a_moves[0] / (self.prior @ self._each_user * len(self.noise))
+            a_moves /= channel_scale(*totals.tolist())
+        x_moves = np.array(update(
+            x, self._data_product, power, self.vs_columns[data], error, self.damped_vs_columns[data],
+            step, self.levels, self._each_user,
+        )) / self._data_product[0].size  # fmt: skip
+
+        # At high SNR the means can pause while the variances are still falling, so those must settle too,
+        # to 100 times the relative change that is allowed of the means.
+        vs_lag = 1 - self.damped_vs_columns[data].sum() / (self.vs_columns[data].sum() + TINY)
+        self.damped_vs_columns += step * (self.vs_columns - self.damped_vs_columns)
+        self.damped_vs_rows += step * (self.vs_rows - self.damped_vs_rows)
+        change = max(z_move / (z_size + TINY), a_moves[0], x_moves[0], 1e-4 * min(abs(vs_lag), 1) ** 2)
+        move, overlap, lead = a_moves + x_moves
+        return Residuals(
+            float(change), float(distance + x_moves[0]), float(overlap / (move * lead + 1e-60) ** 0.5)
         )
-        changes.append(moved / self.field[0].size)
-        return Residuals(float(np.max(changes)), float(energy / (vs_rows.sum() + TINY)))
+
+    def misfits(self) -> Iterator[tuple[float, int]]:
+        """Σ|ŝ|²/Σv^s with the number of samples behind it, for the pilot and for the data columns.
+
+        The ratio is near 1 where the predictions of the samples are as good as their variances claim.
+        """
+        for columns in slice(self.data_columns.start), self.data_columns:
+            if samples := self.energy[columns].size * len(self.noise):
+                yield float(self.energy[columns].sum() / (self.vs_columns[columns].sum() + TINY)), samples
 
     def channel(self) -> np.ndarray:
         """Ĥ, (N, K)."""
@@ -109,9 +144,8 @@ class Messages:
 
     def evidence(self) -> tuple[np.ndarray, np.ndarray]:
         """r̂/v^r and 1/v^r, (K, T_d)."""
-        return _complex(self.field), np.outer(
-            self.weights[2].astype(float), self.vs_columns[self.data_columns]
-        )
+        planes = self.x[:, :, self.data_columns]
+        return _complex(planes[FIELD:]), planes[PRECISION].astype(float)
 
 
 def channel_scale(power: float, error: float) -> float:
@@ -119,7 +153,7 @@ def channel_scale(power: float, error: float) -> float:
 
     That is its power, but less at high SNR, where a change of 1e-8 of the power can exceed the error itself.
     """
-    return float(min(power + error, 1e5 * error + 1e-4 * power) + TINY)
+    return min(power + error, 1e5 * error + 1e-4 * power) + float(TINY)
 
 
 def _zeros(*shape: int) -> np.ndarray:

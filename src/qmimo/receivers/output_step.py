@@ -3,12 +3,53 @@
 import numpy as np
 
 from qmimo.jit import kernel
-from qmimo.receivers.fastmath import FAST, HALF, ONE, TWO, ZERO, decay, mills
+from qmimo.receivers.fastmath import FAST, HALF, ONE, TWO, ZERO, Single, decay, flushed, mills
 
 FURTHEST = np.float32(1e5)  # in standard deviations; the score of a bin further away saturates
-NARROW = np.float32(0.125)  # below this half-width, differences of tails cancel and a series takes over
-NEGLIGIBLE = np.float32(1e-18)  # damping would otherwise shrink a score into the slow subnormal numbers
+NARROW = np.float32(0.25)  # below this width, differences of tails cancel and a series takes over
 PEAK, THIRD, FIFTEENTH = np.float32([(2 * np.pi) ** -0.5, 1 / 3, 1 / 15])
+
+# The three functions below give E[u] and 1 − Var[u] for a standard normal u in (near, near + width],
+# a bin that is mirrored so that most of it lies above 0.
+
+
+@kernel(fastmath=FAST, forceinline=True)
+def _open_bin(near: Single) -> tuple[Single, Single]:
+    tail, rest = mills(abs(near))
+    density = PEAK * decay(HALF * near * near)
+    hazard = ONE / (ONE - density * tail if near < ZERO else tail)
+    mean = density * hazard if near < ZERO else hazard
+    return mean, mean * (mean - near if near < ZERO else hazard * rest)
+
+
+@kernel(fastmath=FAST, forceinline=True)
+def _closed_bin(near: Single, width: Single) -> tuple[Single, Single]:
+    ratio = decay(width * (near + HALF * width))  # φ(far)/φ(near)
+    tail, rest = mills(abs(near))
+    far_tail, far_rest = mills(near + width)
+    # A bin that holds 0 has an ordinary mass. That of any other is kept in units of φ(near).
+    inside = near < ZERO
+    density = PEAK * decay(HALF * near * near)
+    mass = ONE - density * (tail + ratio * far_tail) if inside else tail - ratio * far_tail
+    hazard = (density if inside else ONE) / mass
+    mean = hazard * (ONE - ratio)
+    excess = mean - near if inside else hazard * (rest - ratio * (far_rest + width * far_tail))
+    return mean, mean * excess + hazard * ratio * width
+
+
+@kernel(fastmath=FAST, forceinline=True)
+def _narrow_bin(near: Single, width: Single) -> tuple[Single, Single]:
+    middle, square = near + HALF * width, HALF * HALF * width * width
+    tilt = middle * middle * square
+    flat = THIRD * square
+    drift = flat * (ONE - FIFTEENTH * (tilt + TWO * square))
+    return middle * (ONE - drift), ONE - drift + TWO * FIFTEENTH * flat * tilt
+
+
+@kernel(fastmath=FAST, forceinline=True)
+def _between(x: Single, low: Single, high: Single) -> Single:
+    x = x if x < high else high
+    return x if x > low else low
 
 
 @kernel(fastmath=FAST)
@@ -20,98 +61,85 @@ def bin_scores(
     All arrays are float32 vectors. One edge may be infinite, and equal edges are an unquantized sample.
     With u the standardized sample given its bin, these are scale·E[u] and scale²·(1 − Var[u]).
     """
+    narrow = wide = closed = np.int32(0)
     for i in range(p.size):
-        # Mirror the bin so that most of it lies above p: it is then (near, near + width].
-        below, above = (low[i] - p[i]) * scale[i], (p[i] - high[i]) * scale[i]
-        near = below if below > above else above
-        near = near if near < FURTHEST else FURTHEST
-        near = near if near > -FURTHEST else -FURTHEST
         width = (high[i] - low[i]) * scale[i]
-        width = width if width < TWO * FURTHEST else TWO * FURTHEST
-        half = HALF * width
-        middle = near + half
-
-        ratio = decay(width * middle)  # φ(far)/φ(near)
-        mills_near, rest_near = mills(abs(near))
-        mills_far, rest_far = mills(near + width)
-        # A bin that holds p has an ordinary mass. That of any other is kept in units of φ(near).
-        inside = near < ZERO
-        density = PEAK * decay(HALF * near * near) if inside else ONE
-        mass = ONE - density * (mills_near + ratio * mills_far) if inside else mills_near - ratio * mills_far
-        hazard = density / mass
-        mean = hazard * (ONE - ratio)
-        excess = mean - near if inside else hazard * (rest_near - ratio * (rest_far + width * mills_far))
-        shrink = mean * excess + hazard * ratio * width
-
-        # Across a narrow bin the density is nearly a straight line.
-        h2 = half * half
-        tilt = middle * middle * h2
-        variance = THIRD * h2 * (ONE - FIFTEENTH * (tilt + TWO * h2))
-        narrow = (half < NARROW) & (tilt < HALF * NARROW)
-        mean = middle * (ONE - variance) if narrow else mean
-        shrink = ONE - variance + TWO * THIRD * FIFTEENTH * h2 * tilt if narrow else shrink
-
-        shrink = shrink if shrink < ONE else ONE
-        slope[i] = (mean if below > above else -mean) * scale[i]
-        bend[i] = (shrink if shrink > ZERO else ZERO) * scale[i] * scale[i]
+        narrow, wide = np.int32(narrow | (width < NARROW)), np.int32(wide | (width > ZERO))
+        closed = np.int32(closed | (width < np.float32(np.inf)))
+    if not wide:
+        for i in range(p.size):
+            slope[i], bend[i] = (low[i] - p[i]) * scale[i] * scale[i], scale[i] * scale[i]
+        return
+    # Short loops with one job each run faster than a single long one.
+    for i in range(p.size):
+        below, above = low[i] - p[i], p[i] - high[i]
+        slope[i] = _between((below if below > above else above) * scale[i], -FURTHEST, FURTHEST)
+    if not closed:
+        for i in range(p.size):
+            slope[i], bend[i] = _open_bin(slope[i])
+    elif not narrow:
+        for i in range(p.size):
+            width = (high[i] - low[i]) * scale[i]
+            slope[i], bend[i] = _closed_bin(slope[i], width if width < TWO * FURTHEST else TWO * FURTHEST)
+    else:
+        for i in range(p.size):
+            near, width = slope[i], (high[i] - low[i]) * scale[i]
+            mean, shrink = _closed_bin(near, width if width < TWO * FURTHEST else TWO * FURTHEST)
+            series_mean, series_shrink = _narrow_bin(near, width)
+            series = (width < NARROW) & (width * near < HALF)
+            slope[i], bend[i] = series_mean if series else mean, series_shrink if series else shrink
+    for i in range(p.size):
+        slope[i] *= scale[i] if low[i] - p[i] > p[i] - high[i] else -scale[i]
+        bend[i] = _between(bend[i], ZERO, ONE) * scale[i] * scale[i]
 
 
 @kernel(fastmath=FAST)
 def output_step(
-    product: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    noise: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    step: np.float32,
-    s: np.ndarray,
-    z: np.ndarray,
-    vs_rows: np.ndarray,
-    vs_columns: np.ndarray,
-) -> tuple[float, float, float]:
-    """Update ŝ (damped by `step`) and Ẑ in place, and write the row and column sums of the new v^s.
+    planes: np.ndarray, rows: np.ndarray, columns: np.ndarray, noise: np.ndarray, low: np.ndarray,
+    high: np.ndarray, step: np.float32, damped: np.ndarray, z: np.ndarray, vs_rows: np.ndarray,
+    vs_columns: np.ndarray, energy: np.ndarray,
+) -> tuple[float, float]:  # fmt: skip
+    """Turn `planes` (3, N, T) from the three real products of Â·X̂ into Re ŝ, Im ŝ and their difference.
 
-    `product` (3, N, T) holds the three real products that make up Â·X̂, and `s` the planes of ŝ.
-    Line 3 is rows[0]⊗columns[0] + rows[1]⊗columns[1], and line 5 adds rows[1]⊗columns[2].
-    Returns Σ|ŝ|² before damping, Σ|ΔẐ|² and Σ|Ẑ|². Everything for one antenna stays in the first cache.
+    Line 3 is rows[0]⊗columns[0] + rows[1]⊗columns[1], and line 5 adds rows[1]⊗columns[2]. The damped ŝ
+    and Ẑ, which are (N, 2T) with the parts interleaved like the edges, are updated in place. Also written are
+    the row and column sums of v^s, and the column sums of |ŝ|². Returns Σ|ΔẐ|² and Σ|Ẑ|².
     """
-    length = product.shape[2]
-    p, scale = np.empty(2 * length, np.float32), np.empty(2 * length, np.float32)
-    slope, bend, vp = np.empty_like(p), np.empty_like(p), np.empty(length, np.float32)
+    length = planes.shape[2]
+    p, vp = np.empty(2 * length, np.float32), np.empty(2 * length, np.float32)
+    scale, slope, bend = np.empty_like(p), np.empty_like(p), np.empty_like(p)
     vs_columns[:] = 0
-    energy = change = size = 0.0
-    for n in range(product.shape[1]):
+    energy[:] = 0
+    change = size = 0.0
+    for n in range(planes.shape[1]):  # everything for one antenna stays in the first cache
+        first, second, third, s_bar, z_row = planes[0, n], planes[1, n], planes[2, n], damped[n], z[n]
         power, error, floor = rows[0, n], rows[1, n], noise[n]
         for t in range(length):
             vp_bar = power * columns[0, t] + error * columns[1, t]
-            vp[t] = vp_bar + error * columns[2, t]
-            p[2 * t] = product[0, n, t] - product[1, n, t] - s[0, n, t] * vp_bar
-            p[2 * t + 1] = product[2, n, t] - product[0, n, t] - product[1, n, t] - s[1, n, t] * vp_bar
+            p[2 * t] = first[t] - second[t] - s_bar[2 * t] * vp_bar
+            p[2 * t + 1] = third[t] - first[t] - second[t] - s_bar[2 * t + 1] * vp_bar
         for t in range(length):
-            scale[2 * t] = scale[2 * t + 1] = np.sqrt(TWO / (vp[t] + floor))
+            variance = power * columns[0, t] + error * (columns[1, t] + columns[2, t])
+            vp[2 * t] = vp[2 * t + 1] = variance
+            scale[2 * t] = scale[2 * t + 1] = np.sqrt(TWO / (variance + floor))
         bin_scores(p, scale, low[n], high[n], slope, bend)
 
-        row_vs = row_energy = row_change = row_size = ZERO
+        row_vs = row_change = row_size = ZERO
         for t in range(length):
             vs = HALF * HALF * (bend[2 * t] + bend[2 * t + 1])
             vs_columns[t] += vs
             row_vs += vs
         for t in range(length):
             real, imag = HALF * slope[2 * t], HALF * slope[2 * t + 1]
-            row_energy += real * real + imag * imag
-            real, imag = s[0, n, t] + step * (real - s[0, n, t]), s[1, n, t] + step * (imag - s[1, n, t])
-            real, imag = ZERO if abs(real) < NEGLIGIBLE else real, ZERO if abs(imag) < NEGLIGIBLE else imag
-            s[0, n, t], s[1, n, t], s[2, n, t] = real, imag, real + imag
-        for t in range(length):
-            real, imag = (
-                p[2 * t] + HALF * vp[t] * slope[2 * t],
-                p[2 * t + 1] + HALF * vp[t] * slope[2 * t + 1],
-            )
-            moved_real, moved_imag = real - z[0, n, t], imag - z[1, n, t]
-            row_change += moved_real * moved_real + moved_imag * moved_imag
-            row_size += real * real + imag * imag
-            z[0, n, t], z[1, n, t] = real, imag
+            first[t], second[t], third[t] = real, imag, real - imag
+            energy[t] += real * real + imag * imag
+        for i in range(2 * length):
+            s = HALF * slope[i]
+            s_bar[i] = flushed(s_bar[i] + step * (s - s_bar[i]))
+            new_z = p[i] + vp[i] * s
+            row_change += (new_z - z_row[i]) * (new_z - z_row[i])
+            row_size += new_z * new_z
+            z_row[i] = new_z
         vs_rows[n] = row_vs
-        energy, change, size = energy + row_energy, change + row_change, size + row_size
-    return energy, change, size
+        change, size = change + row_change, size + row_size
+    return change, size
