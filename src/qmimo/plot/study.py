@@ -1,0 +1,106 @@
+"""The figure of any study: one swept key along x, a panel for each combination of the others."""
+
+import json
+import math
+from itertools import product
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from qmimo.plot.marks import blocks_note, footnote, legend, simulated, system_note
+from qmimo.plot.style import PAGE, bits_label, label, line, look, new_figure, plain
+
+MAX_PANELS = 12
+FLOOR = 1e-12  # predictions fall without limit, and would squeeze everything else off the axis
+
+
+def draw_study(dataset: xr.Dataset) -> Figure:
+    """Predictions as lines, receivers as markers. The last swept key is the x axis."""
+    metric = _metric(dataset)
+    theory = f"theory_{metric}"
+    grid = dataset[metric if metric in dataset else theory]
+    swept = [str(dim) for dim in grid.dims if dim not in ("receiver", "scheme")]
+    if not swept:
+        dataset, swept = dataset.expand_dims(system=["as stated"]), ["system"]
+    *outer, along = swept
+    panels = list(product(*(dataset[dim].values for dim in outer)))
+    shown = panels[:MAX_PANELS]
+    columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    rows = math.ceil(len(shown) / columns)
+    figure, axes = new_figure(
+        PAGE if columns > 1 else 5.2, 1.2 + 2.4 * rows, rows, columns, sharey=True, squeeze=False
+    )
+
+    receivers = list(dataset.receiver.values) if metric in dataset else []
+    schemes = list(dataset.scheme.values) if theory in dataset else []
+    names = list(dict.fromkeys(receivers + schemes))
+    ticks = dataset[along].values
+    numeric = ticks.dtype.kind in "iuf" and np.isfinite(ticks).all()
+    if numeric:
+        dataset = dataset.sortby(along)
+    x = dataset[along].values if numeric else np.arange(ticks.size)
+    for ax, values in zip(axes.flat, shown, strict=False):
+        panel = dataset.sel(dict(zip(outer, values, strict=True)))
+        for index, name in enumerate(names):
+            if name in schemes:
+                ax.plot(x, panel[theory].sel(scheme=name), **line(index) | {"marker": "_" * (x.size == 1)})
+            if name in receivers:
+                simulated(ax, x, panel.sel(receiver=name), metric, look(index), joined=name not in schemes)
+        title = ", ".join(_value(dim, value) for dim, value in zip(outer, values, strict=True))
+        ax.set(xlabel=_axis_label(dataset[along]), title=title)
+        if not numeric:
+            ax.set_xticks(x, [_value(along, tick, named=False) for tick in ticks])
+    for ax in axes.flat[len(shown) :]:
+        ax.remove()
+    drawn = np.concatenate([np.ravel(curve.get_ydata()) for ax in figure.axes for curve in ax.lines])
+    if (drawn > 0).any():
+        least = (
+            min(float(dataset[f"{metric}_high"].where(lambda v: v > 0).min().fillna(1)), 1) / 300
+            if receivers
+            else 0
+        )
+        lowest = max(drawn[drawn > 0].min() / 3, least, FLOOR * np.nanmax(drawn))
+        axes[0, 0].set(yscale="log", ylim=(lowest, np.nanmax(drawn) * 2))
+    for ax in axes[:, 0]:
+        ax.set_ylabel(label(metric))
+    legend(
+        figure,
+        [(plain(n), look(i) if n in receivers else line(i)) for i, n in enumerate(names)],
+        min(len(names), 4),
+    )
+    footnote(
+        figure,
+        str(dataset.attrs.get("title", "")),
+        system_note(dataset, "users", "antennas", "pilots", "data", "snr_db")
+        if "users" in dataset.coords
+        else "",
+        f"Lines for {', '.join(schemes)}: large-system theory." if schemes else "",
+        blocks_note(dataset) if receivers else "",
+        f"Only the first {MAX_PANELS} of {len(panels)} panels are drawn." if len(panels) > MAX_PANELS else "",
+    )
+    return figure
+
+
+def _metric(dataset: xr.Dataset) -> str:
+    """The one that the study asks for, or else the first that it has."""
+    asked = json.loads(dataset.attrs.get("config", "{}")).get("study", {}).get("metric", "auto")
+    for metric in (asked, "ser", "mse_x", "mse_h"):
+        for name in (metric, f"theory_{metric}"):
+            if name in dataset:
+                if dataset[name].notnull().any():
+                    return metric
+                break
+    return "mse_h"
+
+
+def _axis_label(axis: xr.DataArray) -> str:
+    text, units = axis.attrs.get("long_name", str(axis.name)), axis.attrs.get("units", "1")
+    return text[0].upper() + text[1:] + (f" ({units})" if units not in ("1", "bit") else "")
+
+
+def _value(name: str, value: object, named: bool = True) -> str:
+    if isinstance(value, float) and name == "bits":
+        return bits_label(value)
+    text = f"{value:g}" if isinstance(value, float) else plain(str(value))
+    return f"{name} = {text}" if named and name != "case" else text
