@@ -10,7 +10,7 @@ from qmimo.model.system import System
 from qmimo.receivers.gibbs_ambiguity import LinearMove
 from qmimo.receivers.gibbs_chain import Chain
 from qmimo.receivers.gibbs_columns import ColumnMove
-from qmimo.receivers.gibbs_start import annealed_start, pilot_start
+from qmimo.receivers.gibbs_start import TRAPPING_NOISE, discrete_start, pilot_start
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate, decisions_from_levels
 
@@ -36,64 +36,7 @@ class Posterior:
         return _mean_product(*(self.channel_halves - channel))
 
 
-def gibbs(problem: Problem, sweeps: int = 1500) -> Estimate:
-    """Posterior means and marginal decisions from `sweeps` sweeps, of which the first third is discarded."""
-    return sample_posterior(problem, sweeps).estimate
-
-
-def sample_posterior(
-    problem: Problem, sweeps: int, start: tuple[np.ndarray, np.ndarray] | None = None
-) -> Posterior:
-    """Run one chain, from its own start or from `start` = (channel (N, K), data (K, T_d))."""
-    system = problem.system
-    sweeps = checks.whole("sweeps", sweeps, 3)
-    if system.rician:
-        raise ValueError(
-            f"rician must be 0 for gibbs, whose channel prior is Gaussian; got {system.rician:g}"
-        )
-    noise = max(system.noise, _noise_floor(system))
-    burn_in, discrete = sweeps // 3, system.alphabet.discrete
-    annealing = 3 * burn_in // 4
-    schedule = np.full(sweeps, noise)
-    if start is None and discrete:
-        start, schedule, burn_in = (
-            annealed_start(problem, noise, annealing),
-            schedule[annealing:],
-            burn_in - annealing,
-        )
-    elif start is None:
-        schedule[:annealing] = np.geomspace(max(noise, FIRST_NOISE), noise, annealing)
-        start = pilot_start(problem, schedule[0])
-    chain = Chain(problem, *start, schedule[0])
-    move = LinearMove(problem, chain) if system.data and not discrete else None
-    replace_columns = ColumnMove(problem, chain) if system.data and discrete else None
-    column_cycle = CYCLE if noise < 0.2 else 4 * CYCLE  # only at high SNR are columns trapped
-    halves = _Tally(), _Tally()
-    for sweep, chain.noise in enumerate(schedule.tolist()):
-        half = None if sweep < burn_in else halves[2 * sweep >= len(schedule) + burn_in]
-        costly = sweep % CYCLE == 0 or (half is not None and not half.count)
-        chain.update_channel()
-        if replace_columns and sweep % column_cycle == 0:
-            replace_columns()  # the samples are stale until the next line
-        if discrete and chain.quantized and costly:
-            chain.update_symbols_and_samples()
-        else:
-            chain.update_data()
-            chain.refresh_samples(sweep)
-        if half is not None and (costly or not discrete):
-            half.add(chain)
-        if move and costly:
-            move(tune=half is None)
-    return _summary(system, chain, halves, sweeps)
-
-
-def _noise_floor(system: System) -> float:
-    """The least noise at which a chain still moves: steps are as small as the noise, and must cross a bin."""
-    widths = [np.median(np.diff(adc.edges)) for adc, _ in system.adc_groups if adc is not None]
-    return max([1e-8] + [1e-3 * min(float(width), 1.0) ** 2 for width in widths])
-
-
-class _Tally:
+class Tally:
     """Running sums of a chain's conditional moments."""
 
     def __init__(self) -> None:
@@ -106,7 +49,8 @@ class _Tally:
             "channel_power": _mean_product(chain.channel_mean, chain.channel_mean) + chain.channel_variance,
         }
         if chain.levels.size:
-            terms["beliefs"] = softmax(np.moveaxis(chain.log_weights, -1, 0).astype(float, order="C"), axis=0)
+            by_level = np.moveaxis(chain.log_weights, -1, 0).astype(float, order="C")  # for speed
+            terms["beliefs"] = softmax(by_level, axis=0)
         else:
             terms["data"] = chain.data_mean
             terms["data_power"] = _mean_product(chain.data_mean, chain.data_mean) + chain.data_variance
@@ -118,19 +62,81 @@ class _Tally:
         self.count += 1
 
 
+def gibbs(problem: Problem, sweeps: int = 1500) -> Estimate:
+    """Posterior means and marginal decisions from `sweeps` sweeps, of which the first third is discarded.
+
+    It has `converged` if the two halves of the kept sweeps agree and the last state explains what was
+    received. No single chain can rule out a mode that it never saw. Above 80 dB, or about 30 dB when
+    quantized, it samples at that SNR instead and never reports convergence.
+    """
+    return sample_posterior(problem, sweeps).estimate
+
+
+def sample_posterior(
+    problem: Problem, sweeps: int, start: tuple[np.ndarray, np.ndarray] | None = None
+) -> Posterior:
+    """Run one chain, from its own start or from `start` = (channel (N, K), data (K, T_d))."""
+    system = problem.system
+    sweeps = checks.whole("sweeps", sweeps, 3)
+    if system.rician:
+        raise ValueError(f"rician must be 0 for gibbs, whose channel prior is Gaussian; got {system.rician}")
+    noise = max(system.noise, _noise_floor(system))
+    burn_in, annealing = sweeps // 3, sweeps // 4
+    noises = np.full(sweeps, noise)
+    if start is not None:
+        chain = Chain(problem, *start, noise)
+    elif system.alphabet.discrete:
+        chain, spent = discrete_start(problem, noise, annealing)
+        noises, burn_in = noises[spent:], burn_in - spent
+    else:
+        hot = max(noise, FIRST_NOISE)
+        chain = Chain(problem, *pilot_start(problem, hot), hot)
+        noises[:annealing] = np.geomspace(hot, noise, annealing)
+    return _summary(system, chain, _run(problem, chain, noises.tolist(), burn_in), sweeps)
+
+
+def _run(problem: Problem, chain: Chain, noises: list[float], burn_in: int) -> tuple[Tally, Tally]:
+    """One sweep for each of `noises`; the two halves of those after `burn_in` are tallied."""
+    system, discrete = problem.system, problem.system.alphabet.discrete
+    transform = LinearMove(problem, chain) if system.data and not discrete else None
+    replace_columns = ColumnMove(problem, chain) if system.data and discrete else None
+    column_cycle = CYCLE if chain.noise < TRAPPING_NOISE else 4 * CYCLE
+    halves = Tally(), Tally()
+    for sweep, noise in enumerate(noises):
+        half = None if sweep < burn_in else halves[2 * sweep >= len(noises) + burn_in]
+        costly = sweep % CYCLE == 0 or (half is not None and not half.count)
+        chain.cool(noise)
+        chain.update_channel()
+        if replace_columns and sweep % column_cycle == 0:
+            replace_columns()  # always on a costly sweep, which draws the samples afresh
+        if discrete and chain.quantized and costly:
+            chain.update_symbols_and_samples()
+        else:
+            chain.update_data()
+            chain.refresh_samples(sweep)
+        if half is not None and (costly or not discrete):
+            half.add(chain)
+        if transform and costly:
+            transform(tune=half is None)
+    return halves
+
+
+def _noise_floor(system: System) -> float:
+    """The least noise at which a chain still moves: steps are as small as the noise, and must cross a bin."""
+    widths = [np.median(np.diff(adc.edges)) for adc, _ in system.adc_groups if adc is not None]
+    return max([1e-8] + [1e-3 * min(float(width), 1.0) ** 2 for width in widths])
+
+
 def _mean_product(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.vdot(first, second).real) / max(first.size, 1)
 
 
-def _summary(system: System, chain: Chain, halves: tuple[_Tally, _Tally], sweeps: int) -> Posterior:
+def _summary(system: System, chain: Chain, halves: tuple[Tally, Tally], sweeps: int) -> Posterior:
     means = {name: np.stack([half.sums[name] / half.count for half in halves]) for name in halves[0].sums}
     channels = means["channel"] * system.users**0.5
     if system.alphabet.discrete:
-        beliefs = (
-            np.moveaxis(means["beliefs"], 1, -1)
-            .reshape(2, system.data, system.users, 2, chain.levels.size)
-            .swapaxes(1, 2)
-        )
+        shape = 2, system.data, system.users, 2, chain.levels.size
+        beliefs = np.moveaxis(means["beliefs"], 1, -1).reshape(shape).swapaxes(1, 2)
         data = beliefs @ system.alphabet.levels @ [1, 1j]
         data_power = (beliefs @ system.alphabet.levels**2).sum() / max(data.size, 1)
         decided = decisions_from_levels(system.alphabet, np.log(beliefs.mean(axis=0) + 1e-300))
@@ -151,7 +157,7 @@ def _summary(system: System, chain: Chain, halves: tuple[_Tally, _Tally], sweeps
     converged = (
         agree(data, data_variance + 1e-6)
         and agree(channels, channel_variance)
-        and abs(chain.misfit() - 1) < 5 / chain.samples.size**0.5
+        and chain.fits()
         and chain.noise == system.noise
     )
     estimate = Estimate(

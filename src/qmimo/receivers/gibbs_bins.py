@@ -111,7 +111,7 @@ def draw_in_bins(
     high: np.ndarray,
     deviation: float,
 ) -> None:
-    """Draw `samples` from N(signal, deviation²) within their bins, by rejection from the best of three laws."""
+    """Draw `samples` from N(signal, deviation²) within their bins, by rejection from one of three laws."""
     scale = 1 / deviation
     for i in range(samples.size):
         centre = np.float64(signal[i])

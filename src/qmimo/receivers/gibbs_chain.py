@@ -52,6 +52,7 @@ class Chain:
         single = energy < 1e4 * system.users * system.noise and system.noise < 1e6
         self.dtype = np.complex64 if single else np.complex128
         self.levels = system.alphabet.levels.astype(np.float32 if single else np.float64)
+        self.relaxation = RELAXATION
         self.quantized = system.adc is not None
         self.one_bit = all(adc is not None and adc.bits == 1 for adc, _ in system.adc_groups)
         self.prior = system.user_gains / system.users  # the variance in each column of h
@@ -79,10 +80,22 @@ class Chain:
         """Of one part of the noise."""
         return float(self.noise / 2) ** 0.5
 
-    def misfit(self) -> float:
-        """The power of the implied noise over `noise`. In equilibrium it is Gamma(NT)/NT."""
-        residual = flat(self.samples - self.x @ self.h.T)
-        return float(2 * np.mean(residual**2, dtype=float) / self.noise)
+    def cool(self, noise: float) -> None:
+        """Lower the noise. Mirroring keeps energy, so it is weakened until the state has shed the excess."""
+        self.relaxation, self.noise = RELAXATION * noise / self.noise, noise
+
+    def fits(self) -> bool:
+        """Whether the noise that the state implies has the right power, in the pilots and in the data."""
+        power = abs(self.samples - self.x @ self.h.T).astype(float) ** 2 / self.noise
+        return all(abs(np.sum(part - 1)) <= 5 * part.size**0.5 for part in np.split(power, [self.pilots]))
+
+    def log_density(self) -> float:
+        """Of the channel and discrete data given the bins, up to a constant."""
+        signal = flat(self.x @ self.h.T)
+        fit = gibbs_bins.log_likelihood(
+            signal, flat(self.low), flat(self.high), self.deviation, signal.copy()
+        )
+        return float(fit - np.sum(abs(self.whitened(self.h)) ** 2 / self.prior))
 
     def whitened(self, h: np.ndarray) -> np.ndarray:
         """`h` with the correlation between antennas undone."""
@@ -119,7 +132,7 @@ class Chain:
             draws = np.sqrt(variances) * complex_normal(self.rng, *field.shape)
             mean, scatter = (modes @ split(np.stack([means, draws]))).view(complex) @ back
             variance = float(np.mean(variances * (abs(back) ** 2).sum(axis=1)))
-        _overrelax(self.h, mean, scatter)
+        self._overrelax(self.h, mean, scatter)
         self.channel_mean, self.channel_variance = mean, variance
 
     def update_data(self) -> None:
@@ -128,7 +141,7 @@ class Chain:
             self._scan(self.data, field, gram)
         else:
             self.data_mean, scatter, self.data_variance = self._gaussian_rows(gram + np.eye(len(gram)), field)
-            _overrelax(self.data, self.data_mean, scatter)
+            self._overrelax(self.data, self.data_mean, scatter)
 
     def update_blurred_data(self, points: np.ndarray, blur: float) -> None:
         """The update for the prior data = √(1 − blur)·points + CN(0, blur), of `points` and of the data."""
@@ -136,7 +149,7 @@ class Chain:
         identity, pull = np.eye(len(gram), dtype=self.dtype), (1 - blur) ** 0.5 / blur
         self._scan(points, pull * self.data, identity * ((1 - blur) / blur))
         mean, scatter, _ = self._gaussian_rows(gram + identity / blur, field + pull * points)
-        _overrelax(self.data, mean, scatter)
+        self._overrelax(self.data, mean, scatter)
 
     def update_symbols_and_samples(self) -> None:
         """Discrete data given the bins alone, then the samples given the new data."""
@@ -147,6 +160,13 @@ class Chain:
             split(self.data), *scaled, self.one_bit, self.levels, self._log_uniforms(), self.log_weights
         )
         self.update_samples()
+
+    def _overrelax(self, state: np.ndarray, mean: np.ndarray, scatter: np.ndarray) -> None:
+        """Nearly mirror a Gaussian in its conditional mean, which turns a random walk into steady motion."""
+        state -= mean
+        state *= -self.relaxation
+        state += mean
+        state += (1 - self.relaxation**2) ** 0.5 * scatter
 
     def _data_likelihood(self) -> tuple[np.ndarray, np.ndarray]:
         weights = self.h.conj() * (1 / self.noise)
@@ -170,14 +190,6 @@ class Chain:
         normals = _standard_normals(self.rng, np.empty(2 * field.size, self.levels.dtype))
         scatter = normals.view(self.dtype).reshape(field.shape) @ (root * 0.5**0.5).astype(self.dtype)
         return field @ covariance.astype(self.dtype), scatter, float(covariance.trace().real) / len(root)
-
-
-def _overrelax(state: np.ndarray, mean: np.ndarray, scatter: np.ndarray) -> None:
-    """Nearly mirror a Gaussian in its conditional mean (Adler), so that a random walk becomes steady motion."""
-    state -= mean
-    state *= -RELAXATION
-    state += mean
-    state += (1 - RELAXATION**2) ** 0.5 * scatter
 
 
 @kernel()

@@ -56,7 +56,7 @@ def _propose(
     upper: np.ndarray,
     levels: np.ndarray,
 ) -> np.ndarray:
-    """Draw each row x of `new`, last part first, so that upper·x ≈ target. Returns log q(old) − log q(new)."""
+    """Draw each row x of `new`, last part first, with upper·x ≈ target. Returns log q(old) − log q(new)."""
     log_ratio = np.zeros(old.shape[0])
     weights = np.empty(levels.size)
     for t in range(old.shape[0]):
