@@ -16,7 +16,8 @@ from qmimo.receivers.output_step import bin_scores
 from qmimo.receivers.problem import Problem
 
 NOISE_FLOOR = 1e-9
-SITE_STEP, SAMPLE_STEP, LEAP_STEP = 0.5, 0.7, 0.35  # the weight of each new value
+# The weight of each new value. They set the speed and the stability, and not the fixed points.
+SITE_STEP, SAMPLE_STEP, LEAP_STEP, LEAP_RENEWAL = 0.5, 0.5, 0.7, 0.4
 
 
 class Propagation:
@@ -44,16 +45,19 @@ class Propagation:
         self.x = np.zeros((users, system.data), self.dtype)
         self.x_covariance = np.eye(users, dtype=complex)
         self.site_field, self.site_precision = np.zeros_like(self.x), np.ones(users)
+        self.leap = np.zeros((users, users), complex)
         self.mean_rotation = np.eye(users, dtype=complex)
         # What the data columns tell the rows of A: regress `targets` on X̂ with `weights`, and shrink.
         self.targets = np.zeros((antennas, system.data), self.dtype)
         self.weights, self.curvature, self.shrinkage = np.zeros((3, self.sizes.size))
-        self.bend = np.empty((antennas, 2 * system.data), np.float32)  # of log P(bin) at each data sample
 
     def sweep(self, step: float, doubt_rotation: bool) -> None:
-        """Update every belief. `step` scales all the damping; without `doubt_rotation`, U is at its mode."""
+        """Update every belief.
+
+        A `step` below 1 damps; without `doubt_rotation`, the rotation is taken as known.
+        """
         ambiguity = self._ambiguity() if self.weights.any() else None
-        self._update_channel(ambiguity, step * LEAP_STEP)
+        self._update_channel(ambiguity, step)
         self._listen()
         self._update_data(step * SITE_STEP, ambiguity if doubt_rotation else None)
         self._report()
@@ -73,17 +77,17 @@ class Propagation:
         expected = self._rows(self.curvature * self.variance**2)
         return float(np.mean(abs(self.residual) ** 2 / expected))
 
-    def sample_precision(self) -> np.ndarray:
-        """(N, 2·T_d): what each part of a data sample says of Â·X. A saturated ADC says little."""
-        precision = np.empty(self.bend.shape)
-        for group, (adc, rows) in enumerate(self.system.adc_groups):
-            shares = self._shares(group)
-            if adc is None:
-                precision[rows] = 2 / (shares @ self.variance)
-            else:  # take out the blur that the doubt about the data gave to the bins
-                blur = max(1 / (shares @ self.curvature) - shares @ self.variance, 0) / 2
-                precision[rows] = self.bend[rows] / np.maximum(1 - blur * self.bend[rows], 1e-3)
-        return precision
+    def likelihood(self, symbols: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray], np.ndarray]:
+        """The likelihood of the data columns around `symbols`, in the form that `best_fits` takes."""
+        system, modes = self.system, self.modes
+        scale = np.empty((system.antennas, 1))
+        for group, (_, rows) in enumerate(system.adc_groups):
+            channel_error = max(self._shares(group) @ self.variance - self.noise[group], 0)
+            scale[rows] = np.sqrt(2 / (self.thermal + channel_error))
+        signal = self.y[:, system.pilots :] - self.residual + self.a @ (symbols - self.x)
+        parts = np.ascontiguousarray(modes.to_antennas(signal)).view(np.float64)
+        low, high = ((edge[:, 2 * system.pilots :] - parts) * scale for edge in self.edges)
+        return modes.to_antennas(self.a) * scale, (low, high), -self.reaction @ self.x
 
     def _shares(self, group: int) -> np.ndarray:
         """The weights that average over the classes of one ADC."""
@@ -122,14 +126,20 @@ class Propagation:
         for rows, matrix, inverse in zip(modes.classes, precision, np.linalg.inv(precision), strict=True):
             score[rows] -= self.a[rows] @ matrix
             move[rows] = score[rows] @ inverse
+        if ambiguity is not None:  # the first move, from the pilots alone, is exact
+            move *= step
         before, self.a = self.a, self.a + move
         if modes.basis is not None:  # a step of expectation maximization
             energy = np.bincount(self.row_class, abs(self.a) ** 2 @ (1 / self.prior)) / self.sizes
-            modes.powers[:] = (energy + self._trace(np.diag(1 / self.prior))) / system.users
+            energy += self._trace(np.diag(1 / self.prior))
+            modes.powers[:] = energy * system.antennas / (self.sizes @ energy)
         if ambiguity is not None:
             matched = adjoint(before / self.variance[self.row_class, None])
             taken = np.linalg.solve(self.gram + 1e-6 * np.diag(self.gram.diagonal() + 1e-9), matched @ move)
-            leap = ambiguity.leap(adjoint(before) @ score, taken, step)
+            # Averaging successive leaps keeps a steady drift, and cancels a swing to and fro.
+            self.leap += LEAP_RENEWAL * (ambiguity.newton_step(adjoint(before) @ score, taken) - self.leap)
+            identity, half = np.eye(system.users), LEAP_STEP / 2 * self.leap
+            leap = np.linalg.solve(identity - half, identity + half)  # Cayley's transform
             self.a, self.x = self.a @ leap, self._times(np.linalg.inv(leap), self.x)
 
     def _listen(self) -> None:
@@ -145,8 +155,8 @@ class Propagation:
         self.residual -= self.targets
         matched = adjoint(self.a / self.variance[self.row_class, None])
         self.gram = matched @ self.a
-        reaction = np.tensordot(self.sizes * self.curvature / (1 - leverage), self.a_covariance, 1)
-        self.field = self._times(self.gram - reaction, self.x) + self._times(matched, self.residual)
+        self.reaction = np.tensordot(self.sizes * self.curvature / (1 - leverage), self.a_covariance, 1)
+        self.field = self._times(self.gram - self.reaction, self.x) + self._times(matched, self.residual)
 
     def _covariance(self) -> np.ndarray:
         return np.linalg.inv(self.gram + np.diag(self.site_precision))
@@ -216,7 +226,6 @@ class Propagation:
             p += slope * ((variance + fitted) / 2).astype(np.float32)
             self.samples[rows] += step * (p - self.samples[rows])
             self.noise[group] += step * (fitted - self.noise[group])
-            self.bend[rows] = bend[:, 2 * pilots :]
         self.y = modes.from_antennas(self.samples)
 
 

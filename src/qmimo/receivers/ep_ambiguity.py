@@ -14,6 +14,7 @@ from qmimo.model.system import System
 ALPHABET_GRIP = 2.0
 NEWTON_ROUNDS = 6  # of conjugate gradients
 LONGEST_STEP = 0.5  # in the spectral norm
+FLOOR = 0.25  # times K: the information that stands for a rotation being bounded
 
 
 def adjoint(matrix: np.ndarray) -> np.ndarray:
@@ -43,8 +44,8 @@ class Ambiguity:
         strengths, self.basis = np.linalg.eigh(concentration)
         self.strengths = np.maximum(strengths, 0)
 
-    def leap(self, gradient: np.ndarray, taken: np.ndarray, step: float) -> np.ndarray:
-        """The M that completes a move δ = `taken` to Newton's, for the derivative `gradient` in conj(δ)."""
+    def newton_step(self, gradient: np.ndarray, taken: np.ndarray) -> np.ndarray:
+        """What Newton's method adds to the move δ = `taken`, for the derivative `gradient` in conj(δ)."""
         rest, delta = gradient - self._information(taken), np.zeros_like(taken)
         direction = guess = self._rough_inverse(rest)
         size = np.vdot(rest, guess).real
@@ -57,9 +58,7 @@ class Ambiguity:
             guess = self._rough_inverse(rest)
             size, before = np.vdot(rest, guess).real, size
             direction = guess + size / before * direction
-        half = delta * (step / 2 / max(1, float(np.linalg.norm(delta, 2)) / LONGEST_STEP))
-        identity = np.eye(len(half))
-        return np.linalg.solve(identity - half, identity + half)  # Cayley's transform keeps rotations unitary
+        return delta / max(1, float(np.linalg.norm(delta, 2)) / LONGEST_STEP)
 
     def mean_rotation(self, data_gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """E[U] around the mode I, and the share of each user's power that U scatters.
@@ -76,14 +75,14 @@ class Ambiguity:
         return (basis * shrink) @ adjoint(basis), shares @ (1 - shrink**2)
 
     def _information(self, delta: np.ndarray) -> np.ndarray:
-        """Fisher's information applied to δ: from the pilots, the data's mean and covariance, and the prior."""
+        """Fisher's information times δ: from the pilots, the data's mean and covariance, and the prior."""
         system, spread = self.system, delta * self.site_variance
         covariance = (spread + adjoint(spread)) @ (self.blurred * self.site_variance)
         return (
             self.gram @ delta @ self.pilot_gram
             + self.blurred @ (delta @ self.site_gram + system.data * covariance)
             + system.antennas * (self.gain_ratios * delta + adjoint(delta))
-            + FLOOR * system.users * delta  # a rotation is bounded even where nothing resists it
+            + FLOOR * system.users * delta
         )
 
     def _rough_inverse(self, gradient: np.ndarray) -> np.ndarray:
@@ -95,9 +94,6 @@ class Ambiguity:
         turned, row = adjoint(basis) @ gradient @ basis, pinning[:, None]
         solved = (row + stiffness) * turned - stiffness * adjoint(turned)
         return basis @ (solved / (row * pinning + stiffness * (row + pinning))) @ adjoint(basis)
-
-
-FLOOR = 0.25
 
 
 def _seen(symbol_gram: np.ndarray, channel_gram: np.ndarray) -> np.ndarray:

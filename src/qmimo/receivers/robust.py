@@ -7,20 +7,30 @@ from scipy.special import expit
 
 from qmimo.receivers import amp, linear
 from qmimo.receivers.ep import Propagation
+from qmimo.receivers.ep_search import best_fits
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate, decisions, decisions_from_levels
-from qmimo.receivers.tempering import log_marginals
 
 MAX_SWEEPS = 100
 SEARCH_SWEEPS = 20  # discrete data first seeks the best rotation; early doubt would hide the alphabet
-TOLERANCE = 1e-4  # on the squared change of Ĥ in a sweep, over its variance
-STEPS = (1.0, 0.4)  # the second is for blocks on which the first blows up
-FEW_ERRORS = 0.06  # below this bit error rate, the alphabet fixes the rotation
+TOLERANCE = 3e-4  # on the squared change of Ĥ in a sweep, over its variance
+STEPS = (1.0, 0.3)  # the second is for blocks on which the first blows up
+SMALLEST_STEP = 0.25
+GOOD_FIT = 1.25  # the most residual power, over what the beliefs expect
+FEW_ERRORS = 0.06  # below this bit error rate the alphabet fixes the rotation, as Algorithm 1 assumes
 RARE_ERRORS = 0.02  # below this one, errors that span several users matter
 
 
 def jcd_robust(problem: Problem) -> Estimate:
     """Joint channel-and-data estimation for any channel and SNR, with nothing to tune."""
+    result, users = _best_effort(problem), problem.system.users
+    if (rank := np.linalg.matrix_rank(problem.pilots)) < users:
+        warning = f"pilots of rank {rank} may not tell {users} users apart, and the LLRs do not show it"
+        return replace(result, warning=result.warning or warning)
+    return result
+
+
+def _best_effort(problem: Problem) -> Estimate:
     system = problem.system
     if system.data == 0:
         return amp.jcd(problem)
@@ -63,9 +73,10 @@ def _like_the_papers(channel: np.ndarray, problem: Problem) -> bool:
 
 def _propagate(problem: Problem, step: float) -> tuple[Estimate | None, int]:
     """The estimate, or None if the iteration blew up; and the sweeps that it took."""
-    alphabet = problem.system.alphabet
     state = Propagation(problem)
-    searching, settled, channel, sweeps = alphabet.discrete, False, state.channel(), 0
+    searching, settled, sweeps = problem.system.alphabet.discrete, False, 0
+    channel = move = state.channel()
+    misfit = np.inf
     with np.errstate(all="ignore"):
         while sweeps < MAX_SWEEPS and not settled:
             sweeps += 1
@@ -73,28 +84,29 @@ def _propagate(problem: Problem, step: float) -> tuple[Estimate | None, int]:
                 state.sweep(step, doubt_rotation=not searching)
             except np.linalg.LinAlgError:
                 return None, sweeps
-            before, channel = channel, state.channel()
-            change = np.mean(abs(channel - before) ** 2) / state.channel_variance()
-            if not np.isfinite(change):
+            before, last_move, channel = channel, move, state.channel()
+            move = channel - before
+            change = np.mean(abs(move) ** 2) / state.channel_variance()
+            if not 0 <= change < np.inf:
                 return None, sweeps
-            settled = bool(sweeps > 2 and 0 <= change < TOLERANCE * step**2)
+            settled = bool(sweeps > 2 and change < TOLERANCE * step)
+            # Damping leads to worse fixed points at low SNR, so it begins only once the fit deteriorates.
+            last_misfit, misfit = misfit, state.misfit()
+            if misfit > max(last_misfit, GOOD_FIT) or (step < 1 and np.vdot(move, last_move).real < 0):
+                step = max(0.8 * step, SMALLEST_STEP)
             if searching and (settled or sweeps == SEARCH_SWEEPS):
                 searching = settled = False
-        misfit = state.misfit()
     slack = 6 / state.residual.size**0.5
     if not misfit < 3 + slack:
         return None, sweeps
-    field, precision = state.evidence
-    soft = decisions(alphabet, field, precision)
-    if alphabet.discrete and _error_rate(soft["llr"]) < RARE_ERRORS:
-        log_weights = log_marginals(
-            problem.rng,
-            state.modes.to_antennas(state.a),
-            state.sample_precision(),
-            centre=state.x,
-            gradient=state.field - state.gram @ state.x,
-            start=soft["symbols"],
-            levels=alphabet.levels,
-        )
-        soft = decisions_from_levels(alphabet, log_weights)
-    return Estimate(channel, **soft, converged=settled and misfit < 1.2 + slack, iterations=sweeps), sweeps
+    converged = bool(settled and misfit < GOOD_FIT + slack)
+    return Estimate(channel, **_decide(state), converged=converged, iterations=sweeps), sweeps
+
+
+def _decide(state: Propagation) -> dict[str, np.ndarray]:
+    alphabet = state.system.alphabet
+    soft = decisions(alphabet, *state.evidence)
+    if not alphabet.discrete or _error_rate(soft["llr"]) > RARE_ERRORS:
+        return soft
+    fits = best_fits(alphabet, soft["symbols"], *state.likelihood(soft["symbols"]))
+    return decisions_from_levels(alphabet, fits)
