@@ -14,15 +14,14 @@ REAL, IMAG, SUM = 0, 1, 2  # of the mean
 POWER, VARIANCE = 3, 4
 DAMPED = 5  # the two parts of the running average of past means
 FIELD, PRECISION = 7, 9  # the two parts of r̂/v^r, and 1/v^r; or the same for q̂
+PLANES = 10
 MEAN, MOMENTS = slice(REAL, SUM + 1), slice(POWER, VARIANCE + 1)
 
 
-def belief(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """The planes of a belief that has not been updated yet."""
-    planes = np.zeros((PRECISION + 1, *mean.shape), np.float32)
+def believe(planes: np.ndarray, mean: np.ndarray, variance: np.ndarray | float) -> None:
+    """Set the first mean and variance of a belief whose planes are all 0."""
     planes[REAL], planes[IMAG], planes[VARIANCE] = mean.real, mean.imag, variance
     planes[SUM], planes[POWER] = planes[REAL] + planes[IMAG], planes[REAL] ** 2 + planes[IMAG] ** 2
-    return planes
 
 
 @kernel(fastmath=FAST)

@@ -8,26 +8,18 @@ The algorithm runs on A = H/√K. It differs from the printed lines in two ways:
   which is where the echo comes from. Fixed points are the same, and a start from the pilots survives.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from qmimo.receivers.denoisers import (
-    FIELD,
-    IMAG,
-    MEAN,
-    MOMENTS,
-    POWER,
-    PRECISION,
-    REAL,
-    VARIANCE,
-    belief,
-    update,
-)
+from qmimo.receivers import denoisers
+from qmimo.receivers.denoisers import FIELD, IMAG, MEAN, MOMENTS, POWER, PRECISION, REAL, VARIANCE
 from qmimo.receivers.fastmath import TINY
 from qmimo.receivers.output_step import output_step
+from qmimo.receivers.products import LANES, multiply, multiply_transposed
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,19 +51,18 @@ class Messages:
         self.noise, self.levels = start.noise.astype(np.float32), start.levels.astype(np.float32)
         self.prior = None if start.prior is None else start.prior.astype(np.float32)
 
-        self.a = belief(start.mean.T, start.variance.T)
-        symbols = np.zeros((users, length), np.complex64)
-        symbols[:, :pilots] = start.pilots
-        self.x = belief(symbols, np.arange(length) >= pilots)
-        self.damped_s, self.z = _zeros(antennas, 2 * length), _zeros(antennas, 2 * length)
+        self.a, self.x, self._s, self.damped_s, self.z, self._data_product, self._channel_product = _allocate(
+            (denoisers.PLANES, users, antennas), (denoisers.PLANES, users, length),
+            (3, antennas, length), (antennas, 2 * length), (antennas, 2 * length),
+            (3, users, length - pilots), (3, users, antennas),
+        )  # fmt: skip
+        denoisers.believe(self.a, start.mean.T, start.variance.T)
+        denoisers.believe(self.x[:, :, :pilots], start.pilots, 0.0)
+        self.x[VARIANCE, :, pilots:] = 1
         self.damped_s.view(np.complex64)[:, :pilots] = start.score
-        self.damped_vp = _zeros(3, length)  # the factors of lines 3 and 5 that depend on the column
-        self.vs_rows, self.damped_vs_rows = _zeros(2, antennas)
-        self.vs_columns, self.damped_vs_columns, self.energy = _zeros(3, length)
-
-        self._s = np.empty((3, antennas, length), np.float32)
-        self._data_product = np.empty((3, users, length - pilots), np.float32)
-        self._channel_product = np.empty((3, users, antennas), np.float32)
+        self.damped_vp = np.zeros((3, length), np.float32)  # the columns' factors of lines 3 and 5
+        self.vs_rows, self.damped_vs_rows = np.zeros((2, antennas), np.float32)
+        self.vs_columns, self.damped_vs_columns, self.energy = np.zeros((3, length), np.float32)
         # BLAS sums by a product with ones much faster than `sum` does.
         self._each_user, self._each_antenna = np.ones(users, np.float32), np.ones(antennas, np.float32)
 
@@ -88,7 +79,7 @@ class Messages:
         self.damped_vp += step * (
             np.array([from_variance[0], from_power[1], from_variance[1]]) - self.damped_vp
         )
-        np.matmul(a[MEAN].transpose(0, 2, 1), x[MEAN], out=s)
+        multiply(a[MEAN].transpose(0, 2, 1), x[MEAN], s)
         z_move, z_size = output_step(
             s, by_antenna / (totals[:, None] + TINY), self.damped_vp, self.noise, self.start.low,
             self.start.high, step, self.damped_s, self.z, self.vs_rows, self.vs_columns, self.energy,
@@ -98,18 +89,18 @@ class Messages:
         total = self.vs_rows @ self._each_antenna + TINY
         damped_total = self.damped_vs_rows @ self._each_antenna + TINY
         power, error = a[POWER] @ self.vs_rows / total, a[VARIANCE] @ self.damped_vs_rows / damped_total
-        np.matmul(a[MEAN], s[:, :, data], out=self._data_product)
+        multiply(a[MEAN], s[:, :, data], self._data_product)
         a_moves, distance = np.zeros(3), 0.0
         if self.prior is not None:
-            np.matmul(x[MEAN], s.transpose(0, 2, 1), out=self._channel_product)
-            a_moves[:] = update(
+            multiply_transposed(x[MEAN], s, self._channel_product)
+            a_moves[:] = denoisers.update(
                 a, self._channel_product, x[POWER] @ self.vs_columns / total, self.vs_rows,
                 x[VARIANCE] @ self.damped_vs_columns / damped_total, self.damped_vs_rows,
                 step, self.levels[:0], self.prior,
             )  # fmt: skip
             distance = a_moves[0] / (self.prior @ self._each_user * len(self.noise))
             a_moves /= channel_scale(*totals.tolist())
-        x_moves = np.array(update(
+        x_moves = np.array(denoisers.update(
             x, self._data_product, power, self.vs_columns[data], error, self.damped_vs_columns[data],
             step, self.levels, self._each_user,
         )) / self._data_product[0].size  # fmt: skip
@@ -156,8 +147,20 @@ def channel_scale(power: float, error: float) -> float:
     return min(power + error, 1e5 * error + 1e-4 * power) + float(TINY)
 
 
-def _zeros(*shape: int) -> np.ndarray:
-    return np.zeros(shape, np.float32)
+def _allocate(*shapes: tuple[int, ...]) -> list[np.ndarray]:
+    """Float32 zeros of each shape, starting on cache lines.
+
+    They share one allocation, which the allocator keeps for the next block. Separate ones go back to
+    the operating system, and fetching their pages again takes as long as five sweeps.
+    """
+    sizes = [math.prod(shape) for shape in shapes]
+    pool = np.zeros(sum(sizes) + LANES * len(sizes), np.float32)
+    arrays = []
+    for shape, size in zip(shapes, sizes, strict=True):
+        pool = pool[-(pool.ctypes.data // pool.itemsize) % LANES :]
+        arrays.append(pool[:size].reshape(shape))
+        pool = pool[size:]
+    return arrays
 
 
 def _complex(planes: np.ndarray) -> np.ndarray:

@@ -52,6 +52,19 @@ def _between(x: Single, low: Single, high: Single) -> Single:
     return x if x > low else low
 
 
+@kernel(fastmath=FAST, forceinline=True)
+def _mirrored(p: Single, scale: Single, low: Single, high: Single) -> tuple[Single, Single, Single]:
+    """The bin's `near` and `width`, and the scale, which is negative if the bin had to be mirrored."""
+    below, above, width = low - p, p - high, (high - low) * scale
+    near = _between((below if below > above else above) * scale, -FURTHEST, FURTHEST)
+    return near, width if width < TWO * FURTHEST else TWO * FURTHEST, scale if below > above else -scale
+
+
+@kernel(fastmath=FAST, forceinline=True)
+def _scaled(moments: tuple[Single, Single], scale: Single) -> tuple[Single, Single]:
+    return moments[0] * scale, _between(moments[1], ZERO, ONE) * scale * scale
+
+
 @kernel(fastmath=FAST)
 def bin_scores(
     p: np.ndarray, scale: np.ndarray, low: np.ndarray, high: np.ndarray, slope: np.ndarray, bend: np.ndarray
@@ -66,31 +79,24 @@ def bin_scores(
         width = (high[i] - low[i]) * scale[i]
         narrow, wide = np.int32(narrow | (width < NARROW)), np.int32(wide | (width > ZERO))
         closed = np.int32(closed | (width < np.float32(np.inf)))
+    # Each case has its own loop, since a vectorised loop pays for every branch in it.
     if not wide:
         for i in range(p.size):
             slope[i], bend[i] = (low[i] - p[i]) * scale[i] * scale[i], scale[i] * scale[i]
-        return
-    # Short loops with one job each run faster than a single long one.
-    for i in range(p.size):
-        below, above = low[i] - p[i], p[i] - high[i]
-        slope[i] = _between((below if below > above else above) * scale[i], -FURTHEST, FURTHEST)
-    if not closed:
+    elif not closed:
         for i in range(p.size):
-            slope[i], bend[i] = _open_bin(slope[i])
+            near, width, signed_scale = _mirrored(p[i], scale[i], low[i], high[i])
+            slope[i], bend[i] = _scaled(_open_bin(near), signed_scale)
     elif not narrow:
         for i in range(p.size):
-            width = (high[i] - low[i]) * scale[i]
-            slope[i], bend[i] = _closed_bin(slope[i], width if width < TWO * FURTHEST else TWO * FURTHEST)
+            near, width, signed_scale = _mirrored(p[i], scale[i], low[i], high[i])
+            slope[i], bend[i] = _scaled(_closed_bin(near, width), signed_scale)
     else:
         for i in range(p.size):
-            near, width = slope[i], (high[i] - low[i]) * scale[i]
-            mean, shrink = _closed_bin(near, width if width < TWO * FURTHEST else TWO * FURTHEST)
-            series_mean, series_shrink = _narrow_bin(near, width)
-            series = (width < NARROW) & (width * near < HALF)
-            slope[i], bend[i] = series_mean if series else mean, series_shrink if series else shrink
-    for i in range(p.size):
-        slope[i] *= scale[i] if low[i] - p[i] > p[i] - high[i] else -scale[i]
-        bend[i] = _between(bend[i], ZERO, ONE) * scale[i] * scale[i]
+            near, width, signed_scale = _mirrored(p[i], scale[i], low[i], high[i])
+            tails, series = _closed_bin(near, width), _narrow_bin(near, width)
+            flat = (width < NARROW) & (width * near < HALF)
+            slope[i], bend[i] = _scaled(series if flat else tails, signed_scale)
 
 
 @kernel(fastmath=FAST)

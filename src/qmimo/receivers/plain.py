@@ -49,14 +49,16 @@ def output_step(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Lines 7–10: ŝ and v^s, given p̂, v^p + σ²_w and the complex corners of each sample's bin."""
     exact = low[:, 0] == high[:, 0]
-    rows = ~exact if exact.any() else slice(None)
-    s, vs = np.empty_like(p), np.empty_like(variance)
-    s[exact], vs[exact] = (low[exact] - p[exact]) / variance[exact], 1 / variance[exact]
-    half = variance[rows] / 2
-    s_real, vs_real = bin_score(p.real[rows], half, low.real[rows], high.real[rows])
-    s_imag, vs_imag = bin_score(p.imag[rows], half, low.imag[rows], high.imag[rows])
-    s[rows], vs[rows] = (s_real + 1j * s_imag) / 2, (vs_real + vs_imag) / 4
-    return s, vs
+    if exact.all():
+        return (low - p) / variance, 1 / variance
+    if exact.any():  # mixed ADCs: each kind of antenna on its own
+        s, vs = np.empty_like(p), np.empty_like(variance)
+        for rows in exact, ~exact:
+            s[rows], vs[rows] = output_step(p[rows], variance[rows], low[rows], high[rows])
+        return s, vs
+    s_real, vs_real = bin_score(p.real, variance / 2, low.real, high.real)
+    s_imag, vs_imag = bin_score(p.imag, variance / 2, low.imag, high.imag)
+    return (s_real + 1j * s_imag) / 2, (vs_real + vs_imag) / 4
 
 
 def denoise(

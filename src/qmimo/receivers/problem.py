@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qmimo.jit import kernel
 from qmimo.model.system import System
 
 
@@ -23,12 +24,21 @@ class Problem:
         Outer bins reach ±∞. At an unquantized antenna both edges are the sample itself.
         """
         parts = self.received.view(np.float64)
-        low: np.ndarray = np.empty(parts.shape, dtype)
-        high = np.empty_like(low)
+        low, high = np.empty((2, *parts.shape), dtype)
         for adc, rows in self.system.adc_groups:
             if adc is None:
                 low[rows] = high[rows] = parts[rows]
             else:
-                bins, edges = adc.bins(parts[rows]), adc.edges.astype(low.dtype)
-                low[rows], high[rows] = edges[:-1].take(bins), edges[1:].take(bins)
+                antennas = np.arange(len(parts))[rows]
+                _look_up(adc.bins(parts[rows]), adc.edges.astype(low.dtype), antennas, low, high)
         return low, high
+
+
+@kernel()
+def _look_up(
+    bins: np.ndarray, edges: np.ndarray, rows: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> None:
+    """`take` for both edges, without its temporary arrays."""
+    for i, row in enumerate(rows):
+        for j in range(bins.shape[1]):
+            low[row, j], high[row, j] = edges[bins[i, j]], edges[bins[i, j] + 1]
