@@ -1,0 +1,86 @@
+"""Are these the outputs of the stated ADC, and what power at its input do they imply?"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from qmimo.model.quantizer import Quantizer
+from qmimo.model.system import System
+
+
+def require_adc_outputs(received: np.ndarray, system: System) -> None:
+    """`received` is (blocks, N, T)."""
+    adc, parts = system.adc_groups[0][0], _parts(received)
+    if received.size >= 32 and np.ptp(received.imag) == 0:
+        raise ValueError("received has no imaginary part; allowed: complex baseband samples")
+    values = np.unique(parts)
+    if adc is None:
+        if values.size <= min(64, parts.size / 8) and system.noise:
+            raise ValueError(f"received is quantized, but --bits is not given. {_appearance(values)}")
+        for axis, name in ((2, "antenna"), (1, "column")):
+            if (silent := np.argwhere(~received.any(axis=axis))).size and system.noise:
+                raise ValueError(
+                    f"received is exactly 0 throughout {name} {silent[0, 1]} of block {silent[0, 0]}"
+                )
+        return
+    bins = adc.bins(values)
+    if adc.step and adc.bits > 1:
+        fits = np.abs(values - adc.levels[bins]).max() <= 0.02 * adc.step
+    else:  # no level is prescribed, but each bin has only one, and 0 is not the output of a sign detector
+        spread = np.diff(values)[np.diff(bins) == 0]
+        fits = (spread <= 1e-5 * np.abs(values).max()).all() and not (adc.step and 0 in values)
+    if not fits:
+        stated = (
+            f"--bits {adc.bits}" + f" --step {adc.step:g}" * (adc.bits > 1) if adc.step else "--thresholds"
+        )
+        raise ValueError(f"received does not fit the ADC of {stated}. {_appearance(values)}")
+    if adc.step and system.antennas * system.users >= 32:  # enough paths for a Gaussian tail
+        _require_full_range(received, adc, adc.step, np.abs(values).max())
+
+
+def input_power(samples: np.ndarray, adc: Quantizer | None) -> float:
+    """E|Y|² before the ADC, taking Y to be Gaussian. NaN for a sign detector, which hides it."""
+    parts = _parts(samples)
+    if adc is None:
+        return max(2 * float(np.mean(parts**2)), 1e-300)
+    thresholds = np.array([r for r in adc.thresholds if r])
+    if not thresholds.size:
+        return math.nan
+    # The mean number of thresholds between 0 and a sample rises with the power.
+    zero = np.searchsorted(thresholds, 0)
+    crossed = np.abs(np.searchsorted(thresholds, parts) - zero).mean()
+    deviations = np.geomspace(np.abs(thresholds).min() / 8, np.abs(thresholds).max() * 100, 200)
+    expected = ndtr(-np.abs(thresholds) / deviations[:, None]).sum(axis=1)
+    return 2 * float(np.interp(max(crossed, 5 / parts.size), expected, deviations)) ** 2
+
+
+def _require_full_range(received: np.ndarray, adc: Quantizer, step: float, largest: float) -> None:
+    """The levels of fewer bits are among those of more, so only the missing tail gives them away."""
+    used = math.log2(2 * round(largest / step + 0.5))
+    if used < adc.bits and used.is_integer():
+        deviation = math.sqrt(input_power(received, adc) / 2)
+        if used == 1 or 4 * received.size * ndtr(-(largest + step / 2) / deviation) > 40:
+            raise ValueError(
+                f"received never leaves the {2**used:.0f} inner levels of --bits {adc.bits}; "
+                f"is it from a {used:.0f}-bit ADC?"
+            )
+
+
+def _appearance(values: np.ndarray) -> str:
+    text = f"Its parts take {values.size} values from {values[0]:.6g} to {values[-1]:.6g}"
+    if values.size < 2:
+        return text
+    step = np.diff(values).min()
+    if step == 1 and (values == np.rint(values)).all():
+        return f"{text}. For ADC codes, give --codes {'signed' if values[0] < 0 else 'offset'}"
+    if values.size == 2 and values[0] == -values[1]:
+        return f"{text}, as from --bits 1"
+    span = np.abs(values).max() / step + 0.5
+    if span <= 2**11 and np.abs(values / step % 1 - 0.5).max() < 0.02:
+        return f"{text}, as from --bits {(2 * round(span) - 1).bit_length()} --step {step:.6g}"
+    return f"{text}, which are not the levels ±Δ/2, ±3Δ/2, … of a uniform ADC"
+
+
+def _parts(samples: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(samples).view(np.float64).ravel()

@@ -1,0 +1,62 @@
+"""The options that describe a system. They are the keys of `config.yaml`, and are checked by the same code."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+Given = dict[str, list[str]]  # what was typed for each key; an option may be repeated
+
+_HELP = {
+    "users": "K. Default 50.",
+    "antennas": "N. Default 200.",
+    "pilots": "Pilot columns T_t. Default 50.",
+    "data": "Data columns T_d. Default 450.",
+    "snr_db": "10·log10(1/σ²_w), with σ²_w the complex noise variance. Default 7.",
+    "constellation": "qpsk (default), 16qam, 64qam, 256qam or gaussian.",
+    "bits": "Bits of each real ADC: 1 to 12, or unquantized (default).",
+    "step": "The ADC's step Δ: a number (default 0.5), optimal or halving.",
+    "normalized_step": "Δ over the received rms, in place of --step.",
+    "thresholds": "A non-uniform ADC, such as -1,0,1, in place of --bits.",
+    "fine_share": "Share of antennas with a finer ADC. Default 0.",
+    "fine_bits": "Their bits. Default unquantized.",
+    "fine_step": "Their step. Default 0.25.",
+    "gains": "σ²_h: one value, or a list that is repeated over the users. Default 1.",
+    "pilot_power": "Mean |X|² of a pilot. Default 1.",
+    "data_power": "Mean |X|² of a data symbol. Default 1.",
+    "correlation": "ρ, for antenna correlation ρ^|i−j|. Default 0.",
+    "rician": "Rician factor, not in dB. Default 0.",
+    "pilot_sequences": "random (default), orthogonal, or a .npy file of K×T_t.",
+    "channels": "A .npy file of one N×K channel, or a stack of them.",
+}
+ALL = tuple(_HELP)
+OF_THEORY = tuple(key for key in ALL if key not in ("correlation", "rician", "pilot_sequences", "channels"))
+
+
+def flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def system_options(keys: tuple[str, ...], **own_help: str) -> Callable[[Callable[..., None]], Any]:
+    """Show a command's `**system` to Typer as one option for each of `keys`."""
+
+    def option(key: str) -> inspect.Parameter:
+        info = typer.Option(
+            flag(key), help=(_HELP | own_help)[key], metavar="VALUE", rich_help_panel="System"
+        )
+        kind = inspect.Parameter.KEYWORD_ONLY
+        return inspect.Parameter(key, kind, default=None, annotation=Annotated[list[str] | None, info])
+
+    def decorate(command: Any) -> Any:
+        *own, _ = inspect.signature(command).parameters.values()
+        parameters = [*own, *map(option, keys)]
+        command.__signature__ = inspect.Signature(parameters)
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return command
+
+    return decorate
+
+
+def stated(system: dict[str, Any]) -> Given:
+    return {key: texts for key, texts in system.items() if texts}

@@ -1,0 +1,106 @@
+"""Showing results, and writing them."""
+
+import math
+import tempfile
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+from rich.table import Table
+
+from qmimo.config.system import SystemSpec
+from qmimo.datasets import save_dataset
+from qmimo.files import write_text
+
+TABLE_SUFFIXES = (".nc", ".csv")
+
+
+def require_writable(option: str, path: Path, suffixes: Collection[str], inputs: Iterable[Any]) -> None:
+    """Fail now rather than after the run."""
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"{option}: got {path}; allowed: a name that ends in {' or '.join(suffixes)}")
+    if path.is_dir():
+        raise ValueError(f"{option}: {path} is a folder; allowed: a file")
+    if path.exists() and any(Path(name).exists() and path.samefile(name) for name in inputs):
+        raise ValueError(f"{option}: {path} is an input, and would be overwritten; choose another name")
+    try:
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        tempfile.NamedTemporaryFile(dir=folder, prefix=".partial-x", suffix=path.name).close()
+    except OSError as error:
+        raise ValueError(f"{option}: cannot write {path}: {error.strerror}") from None
+
+
+def save_table(dataset: xr.Dataset, path: Path) -> None:
+    """NetCDF, or CSV with a row for each point and none of the per-block values."""
+    if path.suffix.lower() == ".nc":
+        save_dataset(dataset, path)
+    else:
+        frame = _flat(dataset).to_dataframe().reset_index()
+        labels = [name for name in frame if name not in dataset.data_vars]
+        frame = frame[labels + [name for name in frame if name not in labels]]
+        write_text(path, frame.to_csv(index=False, lineterminator="\n"))
+    say(f"Wrote {path}")
+
+
+def records(dataset: xr.Dataset) -> list[dict[str, Any]]:
+    return _flat(dataset).to_dataframe().reset_index().to_dict("records")  # type: ignore[return-value]
+
+
+def _flat(dataset: xr.Dataset) -> xr.Dataset:
+    dataset = dataset.drop_dims("block", errors="ignore")
+    if "receiver" not in dataset.dims or "scheme" not in dataset.dims:
+        return dataset
+    theory = dataset[[name for name in dataset.data_vars if str(name).startswith("theory_")]]
+    return dataset.drop_dims("scheme").merge(
+        theory.rename(scheme="receiver").reindex(receiver=dataset.receiver), compat="override"
+    )
+
+
+def show_table(rows: list[dict[str, Any]], columns: Mapping[str, str]) -> None:
+    """`columns` maps keys to headings. One that has no value in any row is left out."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    shown = [key for key in columns if any(number(row.get(key)) != "-" for row in rows)]
+    for key in shown:
+        table.add_column(columns[key], justify="right")
+    for row in rows:
+        table.add_row(*(number(row.get(key)) for key in shown))
+    # Wide enough never to cut a digit off.
+    Console(width=1000, markup=False, highlight=False, emoji=False).print(table)
+
+
+def number(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.0f}" if value.is_integer() and abs(value) < 1e12 else f"{value:.4g}"
+    return str(value)
+
+
+def describe(spec: SystemSpec, without: Collection[str] = ()) -> str:
+    """The sizes, the SNR, the ADC and whatever else is not at its default, so that no default goes unseen."""
+    always = {"users", "antennas", "pilots", "data", "snr_db", "constellation"}
+    always |= set() if spec.thresholds else {"bits"}
+    always |= {"step"} if 1 < spec.bits < math.inf and spec.normalized_step is None else set()
+    parts = []
+    for key, value in spec:
+        if key not in without and (key in always or value != SystemSpec.model_fields[key].default):
+            text = ",".join(map(number, value)) if isinstance(value, tuple) else number(value)
+            parts.append(f"{key}={'unquantized' if key == 'bits' and value == math.inf else text}")
+    return " ".join(parts)
+
+
+def progress_bar() -> Progress:
+    console = Console(stderr=True)
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
+    return Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, speed_estimate_period=600
+    )
+
+
+def say(message: str) -> None:
+    """A remark, kept apart from the results on standard output."""
+    Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True).print(message)

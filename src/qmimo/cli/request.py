@@ -1,0 +1,89 @@
+"""From what was typed to a validated study."""
+
+import math
+import re
+from typing import Any
+
+from pydantic import ValidationError
+
+from qmimo.cli.options import ALL, Given, flag
+from qmimo.config.cost import require_within_limits
+from qmimo.config.study import Experiment, Range, Study, explain
+from qmimo.config.system import SystemSpec
+
+_VECTORS = ("gains", "thresholds")  # their commas separate the entries of one value
+_FILES = ("pilot_sequences", "channels")
+
+
+def experiment_from(given: Given, seed: int = 0, **study: Any) -> Experiment:
+    """A key with several values is swept."""
+    values = {key: _values(key, texts) for key, texts in given.items()}
+    try:
+        for key, listed in values.items():
+            for value in listed:
+                SystemSpec.model_validate({key: value})
+        system = {key: listed[0] for key, listed in values.items() if len(listed) == 1}
+        sweep = {key: listed for key, listed in values.items() if len(listed) > 1}
+        checked = Study.model_validate({"system": system, "sweep": sweep, **study})
+    except ValidationError as error:
+        raise ValueError(_with_flags(explain(error))) from None
+    experiment = Experiment(base=SystemSpec(), study=checked, seed=seed)
+    points = experiment.points()
+    for point in points:
+        require_within_limits(point, simulated=bool(checked.receivers))
+    _refuse_idle_options(given, points)
+    return experiment
+
+
+def one_system(given: Given) -> SystemSpec:
+    experiment = experiment_from(given)
+    for key, values in experiment.study.sweep.items():
+        raise ValueError(f"{flag(key)}: got {len(values)} values; allowed here: one, with a decimal point")
+    return experiment.points()[0]
+
+
+def split(texts: list[str]) -> list[str]:
+    return [part.strip() for text in texts for part in text.split(",")]
+
+
+def _values(key: str, texts: list[str]) -> list[Any]:
+    if key in _FILES:
+        return texts
+    if key in _VECTORS:
+        return [split([text]) for text in texts]
+    return [value for part in split(texts) for value in (_range(key, part) if ":" in part else [part])]
+
+
+def _range(key: str, text: str) -> list[float]:
+    try:
+        values = Range.model_validate(dict(zip(("from", "by", "to"), text.split(":"), strict=True))).values()
+    except ValueError:
+        values = []
+    if len(values) < 2:  # one value most likely means Python's order, FROM:TO:BY
+        raise ValueError(f"{flag(key)}: got {text!r}; allowed: a rising range FROM:BY:TO, such as 0:2:10")
+    return values
+
+
+def _refuse_idle_options(given: Given, points: list[SystemSpec]) -> None:
+    """A step without an ADC would quietly answer for an unquantized system."""
+    needs = {
+        "step": ("bits", "bits" in given),
+        "normalized_step": ("bits", "bits" in given),
+        "fine_share": ("bits", "bits" in given or "thresholds" in given),
+        "fine_bits": ("fine_share", "fine_share" in given),
+        "fine_step": ("fine_bits", any(math.isfinite(point.fine_bits) for point in points)),
+    }
+    for key, (other, met) in needs.items():
+        if key in given and not met:
+            raise ValueError(f"{flag(key)} has no effect without {flag(other)}; give both or neither")
+    for rivals in (("step", "normalized_step"), ("bits", "thresholds")):
+        if all(key in given for key in rivals):
+            raise ValueError(f"{' and '.join(map(flag, rivals))} set the same thing; give one of them")
+
+
+def _with_flags(message: str) -> str:
+    message = re.sub(r"(?m)^sweep: (?=\w+:)", "", message)
+    keys = "|".join((*ALL, "blocks", "precision"))
+    message = re.sub(rf"(?m)^({keys})(\.\d+)?:", lambda match: flag(match[1]) + ":", message)
+    message = re.sub(r"(?m)^predictions\.\d+:", "--scheme:", message)
+    return re.sub(r"(?m)^receivers\.\d+(\.name)?:", "--receiver:", message)
