@@ -9,7 +9,7 @@ from qmimo.config.load import load_config
 from qmimo.config.run import ARCHIVE, REDRAWN
 from qmimo.fingerprint import code_hash, folder_hash
 from qmimo.workflow.lock import hold_run
-from qmimo.workflow.outputs import FIGURES, OUTPUTS, STUDY_PREFIX, TABLES, target_name
+from qmimo.paper.outputs import FIGURES, OUTPUTS, STUDY_PREFIX, TABLES, target_name
 from qmimo.workflow.plan import plan_studies
 
 ROOT = Path(workflow.basedir)

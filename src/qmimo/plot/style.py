@@ -1,4 +1,4 @@
-"""One look for every figure: colours safe for colour-blind readers, with dashes and markers for grey print."""
+"""One look for every figure: colours safe for colour-blind readers, dashes and markers for grey print."""
 
 import os
 from typing import Any

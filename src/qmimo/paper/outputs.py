@@ -16,7 +16,7 @@ OUTPUTS: dict[str, tuple[str, ...]] = {
     "extra_decoupling": ("decoupling",),
     "extra_finite_size": ("finite_size",),
     "extra_convergence": ("convergence", "more_iterations"),
-    "extra_step_sensitivity": ("step_sensitivity", "optimal_step"),
+    "extra_step_sensitivity": ("step_sensitivity",),
     "extra_optimum_qpsk": ("optimum_qpsk",),
     "extra_optimum_gaussian": ("optimum_gaussian",),
     "extra_pilot_only": ("pilot_only_data",),

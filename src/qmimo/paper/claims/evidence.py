@@ -1,0 +1,131 @@
+"""What a claim is measured from, and what a measurement returns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import PchipInterpolator
+
+from qmimo.config.study import Experiment
+from qmimo.config.system import SystemSpec
+from qmimo.montecarlo.intervals import Interval
+from qmimo.paper.published import published
+
+
+class NotApplicable(Exception):
+    """This run did not compute what the claim is about."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Our figure for the claim as printed and, where the paper needs a correction, with that."""
+
+    evidence: str
+    printed: Interval | float | None = None
+    corrected: Interval | float | None = None
+
+
+class Run:
+    """A run's datasets. It hands out only those that are of the system that the paper describes."""
+
+    def __init__(self, datasets: Mapping[str, xr.Dataset]) -> None:
+        self._datasets = datasets
+        self._mismatch = {name: _mismatch(name, datasets[name]) for name in published()["premises"]}
+
+    def __getitem__(self, name: str) -> xr.Dataset:
+        if mismatch := self._mismatch[name]:
+            raise NotApplicable(mismatch)
+        return self._datasets[name]
+
+
+def _mismatch(name: str, dataset: xr.Dataset) -> str:
+    stated = dict(published()["premises"][name])
+    free = {"antennas", "pilots", "data", "fine_bits", "fine_step", *stated.pop("any", ())}
+    free |= {"snr_db", "bits"} - set(stated)
+    expected = SystemSpec(**published()["system"] | stated).model_dump(exclude=free)
+    for point in Experiment.model_validate_json(dataset.attrs["config"]).points():
+        counts = {"alpha": point.antennas, "beta_t": point.pilots, "beta_d": point.data}
+        found = point.model_dump() | {ratio: count / point.users for ratio, count in counts.items()}
+        found["gains"] = tuple(set(point.gains))
+        for key, value in expected.items():
+            if found[key] != value:
+                return f"{name}.nc has {key} = {found[key]}, and the claim is about {value}."
+    return ""
+
+
+def db(values: xr.DataArray) -> xr.DataArray:
+    with np.errstate(divide="ignore"):
+        return 10 * xr.ufuncs.log10(values)
+
+
+def largest(values: xr.DataArray) -> tuple[float, str]:
+    """The largest value, and where it is in words."""
+    point = values[_position(values)]
+    return float(point), place(point)
+
+
+def place(point: xr.DataArray | xr.Dataset) -> str:
+    words = []
+    if "constellation" in point.coords and point.constellation != "qpsk":
+        words.append(str(point.constellation.item()).upper().replace("GAUSSIAN", "Gaussian data"))
+    if "bits" in point.coords:
+        bits = point.bits.item()
+        words.append("unquantized" if math.isinf(bits) else f"{bits:g} bit{'s' * (bits != 1)}")
+    if "snr_db" in point.coords and math.isfinite(point.snr_db):
+        words.append(f"{point.snr_db.item():g} dB")
+    if "beta_t" in point.coords:
+        words.append(f"β_t = {point.beta_t.item():g}")
+    if "size" in point.coords:
+        words.append(f"K = {point['size'].item()}")
+    return ", ".join(words)
+
+
+def ratio(points: xr.Dataset, metric: str, reference: xr.DataArray) -> xr.Dataset:
+    """A simulated metric over a reference, as `mean`, `low` and `high`."""
+    return xr.Dataset(
+        {end or "mean": points[f"{metric}_{end}".rstrip("_")] / reference for end in ("", "low", "high")}
+    )
+
+
+def worst(values: xr.Dataset) -> tuple[Interval, xr.Dataset]:
+    """The largest of several uncertain values, and the point that has it."""
+    point = values[_position(values["mean"])]
+    return Interval(float(point["mean"]), float(values.low.max()), float(values.high.max())), point
+
+
+def worst_factor(ratios: xr.Dataset) -> tuple[Interval, xr.Dataset]:
+    """The largest factor by which a ratio is off 1, either way."""
+    with np.errstate(divide="ignore"):
+        factors = {
+            "mean": np.maximum(ratios["mean"], 1 / ratios["mean"]),
+            "low": np.maximum(ratios.low, 1 / ratios.high).clip(1),
+            "high": np.maximum(ratios.high, 1 / ratios.low),
+        }
+    return worst(xr.Dataset(factors | {"ratio": ratios["mean"]}))
+
+
+def percent(factor: Interval) -> Interval:
+    return Interval(*(100 * (value - 1) for value in factor))
+
+
+def in_db(factor: Interval) -> Interval:
+    return Interval(*(10 * math.log10(value) for value in factor))
+
+
+def crossing(x: xr.DataArray, falling: xr.DataArray, level: float) -> float:
+    """Where a falling curve passes `level`, interpolated between the grid's points."""
+    order = np.argsort(falling.values)
+    xs, ys = x.values[order], falling.values[order]
+    xs, ys = xs[np.isfinite(ys)], ys[np.isfinite(ys)]
+    if ys.size < 4 or not ys[0] <= level <= ys[-1]:
+        raise NotApplicable("The sweep of this run does not span the level that the claim is about.")
+    return float(PchipInterpolator(ys, xs)(level))
+
+
+def _position(values: xr.DataArray) -> dict[str, int]:
+    if not values.notnull().any():
+        raise NotApplicable("This run has no point in the range that the claim is about.")
+    index = np.unravel_index(np.nanargmax(values.values), values.shape)
+    return {str(dim): int(i) for dim, i in zip(values.dims, index, strict=True)}
