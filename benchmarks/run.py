@@ -1,4 +1,4 @@
-"""Measure the tuned receiver against its plain twin, on one core, and print the tables of docs/performance.md."""
+"""Measure the tuned receiver against its plain twin on one core: the tables of docs/performance.md."""
 
 import argparse
 import time

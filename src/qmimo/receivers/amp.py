@@ -90,7 +90,7 @@ def _joint_start(problem: Problem) -> Start:
 def _fixed_start(
     problem: Problem, edges: tuple[np.ndarray, np.ndarray], mean: np.ndarray, error: np.ndarray
 ) -> Start:
-    """The data columns alone, through a channel A = `mean` whose `error` at each antenna adds to the noise."""
+    """The data columns alone, through A = `mean`, whose `error` at each antenna adds to the noise."""
     system = problem.system
     low, high = (np.ascontiguousarray(edge[:, 2 * system.pilots :]) for edge in edges)
     noise = max(system.noise, NOISE_FLOOR) + error

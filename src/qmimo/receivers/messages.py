@@ -38,7 +38,8 @@ class Start:
 
 
 class Residuals(NamedTuple):
-    change: float  # what the tolerance bounds: the largest relative squared change of Ẑ, Ĥ, X̂ and v^s
+    change: float  # the largest relative squared change of Ĥ, X̂ and v^s
+    z_change: float  # that of Ẑ, which is the paper's stop test
     distance: float  # the squared move of Ĥ and X̂, in units of their prior powers
     turn: float  # the cosine between this move and the recent ones: −1 is oscillation, 1 a steady drift
 
@@ -66,8 +67,11 @@ class Messages:
         # BLAS sums by a product with ones much faster than `sum` does.
         self._each_user, self._each_antenna = np.ones(users, np.float32), np.ones(antennas, np.float32)
 
-    def sweep(self, damping: float) -> Residuals:
-        """One iteration, in which each new message has the weight `damping`."""
+    def sweep(self, damping: float, watch_z: bool) -> Residuals:
+        """One iteration, in which each new message has the weight `damping`.
+
+        Following Ẑ costs memory traffic. Without `watch_z` it is skipped, and its change counts as infinite.
+        """
         step = np.float32(damping if self.sweeps else 1.0)
         self.sweeps += 1
         a, x, s, data = self.a, self.x, self._s, self.data_columns
@@ -82,7 +86,8 @@ class Messages:
         multiply(a[MEAN].transpose(0, 2, 1), x[MEAN], s)
         z_move, z_size = output_step(
             s, by_antenna / (totals[:, None] + TINY), self.damped_vp, self.noise, self.start.low,
-            self.start.high, step, self.damped_s, self.z, self.vs_rows, self.vs_columns, self.energy,
+            self.start.high, step, self.damped_s, self.z if watch_z else self.z[:0],
+            self.vs_rows, self.vs_columns, self.energy,
         )  # fmt: skip
 
         # Lines 11–18. Both updates see the beliefs from before either.
@@ -110,10 +115,14 @@ class Messages:
         vs_lag = 1 - self.damped_vs_columns[data].sum() / (self.vs_columns[data].sum() + TINY)
         self.damped_vs_columns += step * (self.vs_columns - self.damped_vs_columns)
         self.damped_vs_rows += step * (self.vs_rows - self.damped_vs_rows)
-        change = max(z_move / (z_size + TINY), a_moves[0], x_moves[0], 1e-4 * min(abs(vs_lag), 1) ** 2)
+        z_change = z_move / (z_size + TINY) if watch_z else math.inf
+        change = max(a_moves[0], x_moves[0], 1e-4 * min(abs(vs_lag), 1) ** 2)
         move, overlap, lead = a_moves + x_moves
         return Residuals(
-            float(change), float(distance + x_moves[0]), float(overlap / (move * lead + 1e-60) ** 0.5)
+            float(change),
+            float(z_change),
+            float(distance + x_moves[0]),
+            float(overlap / (move * lead + 1e-60) ** 0.5),
         )
 
     def misfits(self) -> Iterator[tuple[float, int]]:

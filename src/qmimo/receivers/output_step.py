@@ -109,7 +109,8 @@ def output_step(
 
     Line 3 is rows[0]⊗columns[0] + rows[1]⊗columns[1], and line 5 adds rows[1]⊗columns[2]. The damped ŝ
     and Ẑ, which are (N, 2T) with the parts interleaved like the edges, are updated in place. Also written are
-    the row and column sums of v^s, and the column sums of |ŝ|². Returns Σ|ΔẐ|² and Σ|Ẑ|².
+    the row and column sums of v^s, and the column sums of |ŝ|². Returns Σ|ΔẐ|² and Σ|Ẑ|²,
+    or zeros if `z` has no rows.
     """
     length = planes.shape[2]
     p, vp = np.empty(2 * length, np.float32), np.empty(2 * length, np.float32)
@@ -118,7 +119,7 @@ def output_step(
     energy[:] = 0
     change = size = 0.0
     for n in range(planes.shape[1]):  # everything for one antenna stays in the first cache
-        first, second, third, s_bar, z_row = planes[0, n], planes[1, n], planes[2, n], damped[n], z[n]
+        first, second, third, s_bar = planes[0, n], planes[1, n], planes[2, n], damped[n]
         power, error, floor = rows[0, n], rows[1, n], noise[n]
         for t in range(length):
             vp_bar = power * columns[0, t] + error * columns[1, t]
@@ -140,12 +141,14 @@ def output_step(
             first[t], second[t], third[t] = real, imag, real - imag
             energy[t] += real * real + imag * imag
         for i in range(2 * length):
-            s = HALF * slope[i]
-            s_bar[i] = flushed(s_bar[i] + step * (s - s_bar[i]))
-            new_z = p[i] + vp[i] * s
-            row_change += (new_z - z_row[i]) * (new_z - z_row[i])
-            row_size += new_z * new_z
-            z_row[i] = new_z
+            s_bar[i] = flushed(s_bar[i] + step * (HALF * slope[i] - s_bar[i]))
+        if len(z):
+            z_row = z[n]
+            for i in range(2 * length):
+                new_z = p[i] + vp[i] * HALF * slope[i]
+                row_change += (new_z - z_row[i]) * (new_z - z_row[i])
+                row_size += new_z * new_z
+                z_row[i] = new_z
         vs_rows[n] = row_vs
         change, size = change + row_change, size + row_size
     return change, size

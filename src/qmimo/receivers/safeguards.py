@@ -51,18 +51,20 @@ def guarded_sweeps(start: Start, tolerance: float) -> Iterator[Progress]:
     """One report after each sweep, without end. A run that fails starts again with heavier damping."""
     damping, stuck = Damping(), None
     while True:
-        messages, opening, first_step = Messages(start), 1.0, damping.step
+        messages, opening, first_step, nearly = Messages(start), 1.0, damping.step, False
         while True:
             with np.errstate(all="ignore"):
-                residuals = messages.sweep(damping.step)
-            if not math.isfinite(sum(residuals)):
+                residuals = messages.sweep(damping.step, watch_z=nearly)
+            if not math.isfinite(residuals.change + residuals.distance + residuals.turn):
                 break
             if messages.sweeps <= 2:
                 opening = max(opening, residuals.distance)
             elif residuals.distance > EXPLOSION * opening:
                 break
             # Heavy damping makes changes small without bringing the fixed point nearer.
-            settled = messages.sweeps > 2 and residuals.change < tolerance * min(1, 2 * damping.step) ** 2
+            allowed = tolerance * min(1, 2 * damping.step) ** 2
+            settled = messages.sweeps > 2 and max(residuals.change, residuals.z_change) < allowed
+            nearly = residuals.change < 100 * allowed
             if settled and not _fits(messages):
                 stuck = Progress(messages, converged=False, stuck=True)
                 break
