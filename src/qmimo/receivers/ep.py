@@ -16,7 +16,7 @@ from qmimo.receivers.output_step import bin_scores
 from qmimo.receivers.problem import Problem
 
 NOISE_FLOOR = 1e-9
-# The weight of each new value. They set the speed and the stability, and not the fixed points.
+# The weight of each new value.
 SITE_STEP, SAMPLE_STEP, LEAP_STEP, LEAP_RENEWAL = 0.5, 0.5, 0.7, 0.4
 
 
@@ -177,17 +177,17 @@ class Propagation:
         field = x / variance[:, None].astype(x.real.dtype) - self.site_field
         self.evidence = field, precision[:, None]
         if not alphabet.discrete:
-            self.data = x
             return
         parts = field.astype(np.complex64).view(np.float32)
         means, variances = np.empty((2, parts.size), np.float32)
         precisions = np.repeat(precision.astype(np.float32), parts.shape[1])
         level_moments(parts.ravel(), precisions, alphabet.levels.astype(np.float32), means, variances)
-        self.data = means.view(np.complex64).reshape(x.shape)
+        matched = means.view(np.complex64).reshape(x.shape)
         variance = variance + step * (2 * variances.reshape(parts.shape).mean(axis=1) - variance)
+        # The bounds keep the site proper, and single precision enough to divide it out again.
         self.site_precision = np.clip(1 / variance - precision, 0.3, 1e3 * (1 + precision))
         total = (self.site_precision + precision)[:, None].astype(x.real.dtype)
-        self.site_field = (x + step * (self.data - x)) * total - field
+        self.site_field = (x + step * (matched - x)) * total - field
 
     def _report(self) -> None:
         """The data columns' new message to the rows of A."""

@@ -100,7 +100,7 @@ def _propagate(problem: Problem, step: float) -> tuple[Estimate | None, int]:
     if not misfit < 3 + slack:
         return None, sweeps
     converged = bool(settled and misfit < GOOD_FIT + slack)
-    return Estimate(channel, **_decide(state), converged=converged, iterations=sweeps), sweeps
+    return Estimate(channel, **_decide(state), converged=converged, iterations=sweeps, warning=""), sweeps
 
 
 def _decide(state: Propagation) -> dict[str, np.ndarray]:
