@@ -85,7 +85,7 @@ def simulate(
     ] = False,
     max_iterations: Iterations = None,
     output: Table = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the sweep, as PATH.pdf and PATH.png.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the results, as PATH.pdf and PATH.png.")] = None,
     **system: Any,
 ) -> None:
     """Error rates from Monte Carlo simulation, with 95% intervals.

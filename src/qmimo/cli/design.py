@@ -3,13 +3,14 @@
 import math
 import shlex
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 
 from qmimo import checks
 from qmimo.cli.options import Given, flag
-from qmimo.cli.output import describe
+from qmimo.cli.output import describe, say
 from qmimo.cli.request import one_system
 from qmimo.config.cost import LIMITS, MAX_BLOCKS
 from qmimo.config.system import SystemSpec
@@ -20,6 +21,7 @@ from qmimo.theory.step import least_distortion_step
 
 _KEYS = {"bits": "bits", "antennas": "antennas", "pilots": "pilots", "snr": "snr_db"}
 _PER_DB = 100  # the SNR is searched in whole hundredths of a dB
+_MOST_BITS_TUNED = 6  # beyond this the best step is slow to find, and that of least distortion is used
 
 
 def run_design(unknown: str, target: float, scheme: str, fixed_block: bool, given: Given) -> bool:
@@ -34,10 +36,17 @@ def run_design(unknown: str, target: float, scheme: str, fixed_block: bool, give
         if fixed_block:
             changes["data"] = base.pilots + base.data - count
         spec = _with_step(base.model_copy(update=changes))
-        return spec, predict(build_system(spec), scheme).ser
+        try:
+            return spec, predict(build_system(spec), scheme).ser
+        except ArithmeticError:
+            say(f"The theory does not converge at {_setting(key, spec)}, which counts as a miss.")
+            return spec, math.inf
 
     held = f", with pilots + data = {base.pilots + base.data} held fixed" if fixed_block else ""
     print(f"{describe(base, without=[key, 'data'] if fixed_block else [key])} scheme={scheme}{held}")
+    if key == "bits" and (floor := point(math.inf)[1]) > target:
+        print(f"SER {target:g} is out of reach. Unquantized the SER is {floor:.3g}: an error floor.")
+        return False
     grid = _grid(key, base, fixed_block)
     found = least(grid, lambda count: point(count)[1] <= target)
     if found is None:
@@ -56,7 +65,7 @@ def run_design(unknown: str, target: float, scheme: str, fixed_block: bool, give
     else:
         print("That is the lowest value searched.")
     if base.step == "optimal" and 1 < spec.bits < math.inf and scheme != "jcd":
-        print(f"The step is the best for jcd; another may suit {scheme} better.")
+        print(f"The step was not tuned for {scheme}; another may suit it better.")
     if scheme == "jcd" and (spec.pilots < spec.users or ser > 0.05):
         print(
             "With fewer pilots than users, or at so high an SER, real receivers can fall far short of this."
@@ -101,7 +110,7 @@ def _grid(key: str, base: SystemSpec, fixed_block: bool) -> list[int]:
         return list(range(1, MAX_BITS + 1))
     if key == "snr_db":
         unit = round(-10 * math.log10(np.mean(base.gains) * base.data_power))
-        return [(unit + db) * _PER_DB for db in (-40, -30, -20, *range(-10, 40, 2), *range(40, 101, 10))]
+        return [(unit + db) * _PER_DB for db in (-30, -20, *range(-10, 40, 2), *range(40, 101, 10))]
     most = base.pilots + base.data - 1 if fixed_block else LIMITS[key]
     return sorted({round(count) for count in np.geomspace(1, most, 40)})
 
@@ -110,11 +119,11 @@ def _with_step(spec: SystemSpec) -> SystemSpec:
     """With the step as the number that is printed, so that the answer holds for that very number."""
     if math.isinf(spec.bits) or (isinstance(spec.step, float) and spec.normalized_step is None):
         return spec
-    try:
-        system = build_system(spec)
-    except ValueError:  # no step is best, as when nothing or everything can be decoded
-        fallback = {"normalized_step": least_distortion_step(int(spec.bits))}
-        system = build_system(spec.changed(fallback))
+    system = None
+    if not (spec.needs_optimal_step and spec.bits > _MOST_BITS_TUNED):
+        with suppress(ValueError, ArithmeticError):  # no step is best if nothing or everything is decoded
+            system = build_system(spec)
+    system = system or build_system(spec.changed({"normalized_step": least_distortion_step(int(spec.bits))}))
     adc = system.adc_groups[0][0]
     return spec.changed({"step": float(f"{adc.step:.3g}")}) if adc and adc.step else spec
 

@@ -24,7 +24,7 @@ def study_files(root: Path) -> list[Path]:
 
 
 def write_study(folder: Path) -> list[Path]:
-    """Copy the files that `folder` lacks. Returns those that it has in another version, which are left alone."""
+    """Copy the files that `folder` lacks. Returns those that it has in another version, and keeps."""
     source, differing = _source(), []
     for name in study_files(source):
         target = folder / name

@@ -35,8 +35,9 @@ def require_adc_outputs(received: np.ndarray, system: System) -> None:
             f"--bits {adc.bits}" + f" --step {adc.step:g}" * (adc.bits > 1) if adc.step else "--thresholds"
         )
         raise ValueError(f"received does not fit the ADC of {stated}. {_appearance(values)}")
-    if adc.step and system.antennas * system.users >= 32:  # enough paths for a Gaussian tail
-        _require_full_range(received, adc, adc.step, np.abs(values).max())
+    if adc.step:
+        independent = min(received.size, system.antennas * system.users**2)  # few users make few sums
+        _require_full_range(received, adc, adc.step, np.abs(values).max(), independent)
 
 
 def input_power(samples: np.ndarray, adc: Quantizer | None) -> float:
@@ -55,12 +56,15 @@ def input_power(samples: np.ndarray, adc: Quantizer | None) -> float:
     return 2 * float(np.interp(max(crossed, 5 / parts.size), expected, deviations)) ** 2
 
 
-def _require_full_range(received: np.ndarray, adc: Quantizer, step: float, largest: float) -> None:
+def _require_full_range(
+    received: np.ndarray, adc: Quantizer, step: float, largest: float, count: int
+) -> None:
     """The levels of fewer bits are among those of more, so only the missing tail gives them away."""
     used = math.log2(2 * round(largest / step + 0.5))
     if used < adc.bits and used.is_integer():
         deviation = math.sqrt(input_power(received, adc) / 2)
-        if used == 1 or 4 * received.size * ndtr(-(largest + step / 2) / deviation) > 40:
+        expected_beyond = 4 * count * ndtr(-(largest + step / 2) / deviation)
+        if expected_beyond > 40:
             raise ValueError(
                 f"received never leaves the {2**used:.0f} inner levels of --bits {adc.bits}; "
                 f"is it from a {used:.0f}-bit ADC?"

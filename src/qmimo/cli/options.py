@@ -1,4 +1,4 @@
-"""The options that describe a system. They are the keys of `config.yaml`, and are checked by the same code."""
+"""The options that describe a system. They are the keys of `config.yaml`, checked by the same code."""
 
 import inspect
 from collections.abc import Callable

@@ -108,7 +108,10 @@ def _power_db(sample: Sample, columns: slice) -> float:
 
 
 def _require_power(columns: str, power: Comparison, system: System) -> None:
-    if abs(excess := power.found - power.expected) > power.spread + POWER_MARGIN_DB:
+    # A coarse ADC can give every draw the same few samples, and so no spread.
+    count = system.antennas * (system.data if columns == "data" else system.pilots)
+    spread = max(power.spread, DEVIATIONS * _db(math.e) / count**0.5)
+    if abs(excess := power.found - power.expected) > spread + POWER_MARGIN_DB:
         unscaled = system.users > 1 and abs(excess - _db(system.users)) < 1.5
         raise ValueError(
             f"the {columns} columns of received have {abs(excess):.1f} dB {'more' if excess > 0 else 'less'} "

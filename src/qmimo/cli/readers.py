@@ -1,5 +1,6 @@
 """Numeric arrays from .npz, MATLAB and NetCDF files. Nothing is unpickled, and sizes are checked first."""
 
+import gc
 import math
 import struct
 import warnings
@@ -29,15 +30,15 @@ def read_arrays(path: Path, names: Sequence[str]) -> Arrays:
         raise ValueError(f"{path} {'is not a regular file' if path.exists() else 'does not exist'}")
     with path.open("rb") as file:
         head = file.read(128)
-    try:
-        reader = _reader(head)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return reader(path, names)
-    except Refused as error:
-        raise ValueError(f"{path}: {error}") from None
-    except Exception as error:  # the parsers raise a dozen types
-        raise ValueError(f"{path} is truncated or damaged: {error or type(error).__name__}") from None
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return _reader(head)(path, names)
+        except Refused as error:
+            message = f"{path}: {error}"
+        except Exception as error:  # the parsers raise a dozen types
+            message = f"{path} is truncated or damaged: {str(error) or type(error).__name__}"
+        gc.collect()  # SciPy's half-opened NetCDF file warns when it is collected
+    raise ValueError(message)
 
 
 def _reader(head: bytes) -> Callable[[Path, Sequence[str]], Arrays]:

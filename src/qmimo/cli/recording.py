@@ -62,8 +62,8 @@ def codes_to_levels(recording: Recording, codes: str, adc: Quantizer) -> Recordi
         raise ValueError(f"--codes needs whole numbers, got {fractions[0]:g}; for levels, leave it out")
     if parts.min() < lowest or parts.max() >= lowest + count:
         raise ValueError(
-            f"the codes run from {parts.min():g} to {parts.max():g}, but {codes} codes of this {adc.bits}-bit "
-            f"ADC run from {lowest} to {lowest + count - 1}; check --codes (offset or signed) and --bits"
+            f"the codes run from {parts.min():g} to {parts.max():g}, but {codes} codes of this ADC "
+            f"run from {lowest} to {lowest + count - 1}; check --codes (offset or signed) and --bits"
         )
     return replace(recording, received=adc.levels[parts.astype(np.intp) - lowest].view(np.complex128))
 

@@ -54,7 +54,7 @@ def run_simulate(experiment: Experiment, output: Path | None, plot: Path | None)
     if output:
         out.require_writable("--output", output, out.TABLE_SUFFIXES, inputs)
     if plot:
-        plot = _checked_stem(plot, experiment, inputs)
+        plot = _checked_stem(plot, inputs)
     if any(":" in receiver.name for receiver in study.receivers):
         sys.path.insert(0, os.getcwd())  # as `python -m` would
 
@@ -180,11 +180,9 @@ def _show(experiment: Experiment, dataset: xr.Dataset) -> None:
         out.say(f"{unconverged} of {int(dataset.blocks.sum())} blocks did not converge; all are counted.")
 
 
-def _checked_stem(plot: Path, experiment: Experiment, inputs: list[str]) -> Path:
+def _checked_stem(plot: Path, inputs: list[str]) -> Path:
     if not find_spec("matplotlib"):
         raise ValueError("--plot needs matplotlib: pip install matplotlib, or install qmimo as qmimo[plot]")
-    if not experiment.study.sweep:
-        raise ValueError("--plot needs a sweep to draw, such as --snr-db 0,4,8")
     if plot.suffix.lower() in (".svg", ".eps", ".jpg", ".jpeg"):
         raise ValueError(f"--plot: got {plot}; allowed: a name that ends in .pdf or .png, or in neither")
     stem = plot.with_suffix("") if plot.suffix.lower() in _PICTURES else plot
