@@ -80,16 +80,19 @@ def against_baseline(blocks: int) -> None:
         for index in range(blocks):
             block = draw(system, bits, index)
             problem = normalize(block.received, block.pilots, system)
-            slow_ms, slow = timed(partial(plain.jcd, problem, damping=0.4 if bits == 1 else 0.5))
+            with np.errstate(all="ignore"):
+                slow_ms, slow = timed(partial(plain.jcd, problem, damping=0.4 if bits == 1 else 0.5))
             fast_ms, fast = timed(partial(tuned, system, block))
             measured.append([
                 (fast_ms, fast.iterations, iteration_ms(system, block), *errors(block, fast)),
                 (slow_ms, slow.iterations, products_ms(block), *errors(block, slow)),
             ])  # fmt: skip
-        (ms, count, sweep, ser, mse), (base_ms, base_count, bare, base_ser, base_mse) = np.mean(
-            measured, axis=0
-        )
+        # Where the baseline diverges it runs long and its errors are huge, which would flatter every ratio.
+        sound = [pair for pair in measured if pair[1][-1] < 0.5] or measured
+        (ms, count, sweep, ser, mse), (base_ms, base_count, bare, base_ser, base_mse) = np.mean(sound, axis=0)
+        diverged = np.sum(~(np.array(measured)[:, :, -1] < 0.5), axis=0)
         columns.append({
+            "Blocks that diverged, tuned / baseline": f"{diverged[0]} / {diverged[1]}",
             "Time per block, tuned / baseline": f"{ms:.0f} / {base_ms:.0f} ms",
             "Iterations, tuned / baseline": f"{count:.0f} / {base_count:.0f}",
             "Speed-up (target: at least 30)": f"{base_ms / ms:.0f}",

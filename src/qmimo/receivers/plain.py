@@ -34,14 +34,15 @@ def bin_score(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The slope and minus the curvature in p of log P(low < N(p, variance) ≤ high), for finite edges."""
     deviation = np.sqrt(variance)
-    below, above = (low - p) / deviation, (p - high) / deviation
-    # Mirror the bin so that most of it lies above p, where the tail probabilities do not round to 1.
-    near, far = np.maximum(below, above), -np.minimum(below, above)
-    log_tail = log_ndtr(-near)
-    log_mass = log_tail + np.log1p(-np.exp(log_ndtr(-far) - log_tail)) + np.log(2 * np.pi) / 2
-    at_near, at_far = np.exp(-0.5 * near**2 - log_mass), np.exp(-0.5 * far**2 - log_mass)
-    mean = at_near - at_far
-    return np.copysign(mean, below - above) / deviation, (mean**2 - near * at_near + far * at_far) / variance
+    to_low, to_high = (p - low) / deviation, (high - p) / deviation
+    # Mirror the bin so that most of it lies below p, where its probabilities do not round to 1.
+    upper, lower = np.minimum(to_low, to_high), -np.maximum(to_low, to_high)
+    log_mass = log_ndtr(upper)
+    log_mass += np.log1p(-np.exp(log_ndtr(lower) - log_mass)) + np.log(2 * np.pi) / 2
+    at_upper, at_lower = np.exp(-0.5 * upper**2 - log_mass), np.exp(-0.5 * lower**2 - log_mass)
+    pull = at_upper - at_lower
+    bend = (pull**2 + upper * at_upper - lower * at_lower) / variance
+    return np.copysign(pull, to_high - to_low) / deviation, bend
 
 
 def output_step(
@@ -56,9 +57,10 @@ def output_step(
         for rows in exact, ~exact:
             s[rows], vs[rows] = output_step(p[rows], variance[rows], low[rows], high[rows])
         return s, vs
-    s_real, vs_real = bin_score(p.real, variance / 2, low.real, high.real)
-    s_imag, vs_imag = bin_score(p.imag, variance / 2, low.imag, high.imag)
-    return (s_real + 1j * s_imag) / 2, (vs_real + vs_imag) / 4
+    half = variance / 2
+    s_real, vs_real = bin_score(p.real, half, low.real, high.real)
+    s_imag, vs_imag = bin_score(p.imag, half, low.imag, high.imag)
+    return 0.5 * s_real + 0.5j * s_imag, (vs_real + vs_imag) / 4
 
 
 def denoise(
@@ -68,7 +70,7 @@ def denoise(
     if not alphabet.discrete:
         return field / (1 + precision), 1 / (1 + precision)
     if alphabet.bits == 2:
-        mean = (np.tanh(2**0.5 * field.real) + 1j * np.tanh(2**0.5 * field.imag)) / 2**0.5
+        mean = (np.tanh(2**0.5 * np.ascontiguousarray(field, complex).view(float)) / 2**0.5).view(complex)
         return mean, np.maximum(1 - abs(mean) ** 2, 0)
     levels, parts = alphabet.levels, np.stack([field.real, field.imag])
     weights = softmax(2 * parts[..., None] * levels - precision[..., None] * levels**2, axis=-1)
@@ -90,7 +92,7 @@ def iterates(problem: Problem, damping: float, clip: bool, data_in_line_13: bool
     line_13 = slice(None) if data_in_line_13 else slice(pilots)
 
     def damp(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        return step * new + (1 - step) * old
+        return step * (new - old) + old
 
     for iteration in count():
         step = damping if iteration else 1.0
