@@ -121,4 +121,4 @@ def _estimate(problem: Problem, channel: np.ndarray, progress: Progress, iterati
 def _without_data(problem: Problem, channel: np.ndarray, converged: bool, iterations: int) -> Estimate:
     nothing = np.zeros((problem.system.users, 0))
     beliefs = decisions(problem.system.alphabet, nothing, nothing)
-    return Estimate(channel=channel, **beliefs, converged=converged, iterations=iterations)
+    return Estimate(channel=channel, **beliefs, converged=converged, iterations=iterations, warning="")
