@@ -1,4 +1,4 @@
-"""Every figure and table of the paper, and a verdict on its claims: snakemake --cores N"""
+# Every figure and table of the paper, and a verdict on its claims: snakemake --cores N
 
 from snakemake.utils import min_version
 

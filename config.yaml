@@ -144,8 +144,8 @@ paper:
       size: [12, 25, 50, 100, 200]
     predictions: jcd
     receivers: jcd
-    blocks: 256
-    precision: 0.05
+    blocks: 2000
+    symbols: 2e6 # a large system stops after fewer blocks
 
   convergence:
     system: {bits: 2}
@@ -195,7 +195,7 @@ paper:
     blocks: 16
 
   optimum_qpsk: # the exact posterior, sampled from the receiver's own start and from the truth
-    sweep: {bits: [1, unquantized], size: [4, 8, 12], snr_db: [-2, 0, 2]}
+    sweep: {bits: [1, unquantized], size: [4, 8, 12], snr_db: [-2, 0, 3]}
     predictions: jcd
     receivers: [jcd, jcd_robust, {name: posterior, sweeps: 300}, {name: posterior_from_truth, sweeps: 300}]
     blocks: 4

@@ -31,7 +31,7 @@ def annotate(dataset: xr.Dataset, *, config: dict[str, Any], seed: int) -> xr.Da
 
 
 def save_dataset(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    # HDF5 works in a local folder: it cannot lock on some network file systems, and reports a full disk poorly.
+    # HDF5 works in a local folder, since it cannot lock on some network file systems.
     with tempfile.TemporaryDirectory() as folder, atomic(path) as partial:
         local = Path(folder, "dataset.nc")
         try:

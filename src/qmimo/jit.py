@@ -40,8 +40,9 @@ def _cache_root() -> Path | None:
 
 
 @cache
-def _lock(root: Path) -> BaseFileLock:
-    return FileLock(root / "compile.lock")
+def _lock(folder: str) -> BaseFileLock:
+    """One for each module. They nest as the imports do, so they cannot deadlock."""
+    return FileLock(os.path.join(folder, "compile.lock"))
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -54,7 +55,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             return dispatcher
         config: Any = numba.config
         users_folder = config.CACHE_DIR
-        config.CACHE_DIR = str(root / f"{code_hash(function.__module__)}-{numba.__version__}")
+        config.CACHE_DIR = folder = str(root / f"{code_hash(function.__module__)}-{numba.__version__}")
         try:
             dispatcher.enable_caching()
         finally:
@@ -64,7 +65,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
         def compile_locked(signature: Any) -> Any:
             with global_compiler_lock, ExitStack() as held:
                 with suppress(OSError, NotImplementedError):  # some network file systems cannot lock
-                    held.enter_context(_lock(root))
+                    held.enter_context(_lock(folder))
                 return compile_unlocked(signature)
 
         dispatcher.compile = compile_locked

@@ -25,7 +25,7 @@ paper:
   linear_receivers: {sweep: {snr_db: [0, 8]}, blocks: 2}
   pilot_only_data: {sweep: {snr_db: [0, 10]}, blocks: 2}
   optimum_qpsk: &small
-    sweep: {size: [2, 4], snr_db: [0, 2]}
+    sweep: {size: [2, 4], snr_db: [0, 3]}
     receivers: [jcd, jcd_robust, {name: posterior, sweeps: 30}, {name: posterior_from_truth, sweeps: 30}]
     blocks: 2
   optimum_gaussian: *small

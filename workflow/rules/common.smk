@@ -1,4 +1,4 @@
-"""The validated config, and the names that every stage uses."""
+# The validated config, and the names that every stage uses.
 
 import re
 import shlex

@@ -1,7 +1,10 @@
-"""Theory and simulation, merged into one dataset for each study."""
+# Theory and simulation, merged into one dataset for each study.
 
 
+# On a cluster only the shards are submitted. Every other job takes seconds, less than a queue would.
 localrules:
+    predict,
+    merge,
     datasets,
 
 
@@ -34,7 +37,7 @@ rule simulate:
         f"{RESULTS}/benchmarks/simulate/{{study}}-{{identity}}-{{start}}-{{stop}}.tsv"
     resources:
         mem_mb=lambda w, attempt: STUDIES[w.study].shard_megabytes(attempt),
-        runtime=lambda w, attempt: STUDIES[w.study].shard_minutes(attempt),
+        runtime=lambda w, attempt: STUDIES[w.study].shard_minutes(int(w.start), int(w.stop), attempt),
     params:
         experiment=lambda w: STUDIES[w.study].simulation,
         identity=lambda w: STUDIES[w.study].identity,

@@ -1,7 +1,17 @@
-"""Notebooks that draw the datasets, and a target for each figure and table."""
+# Notebooks that draw the datasets, and a target for each figure and table.
 
 DRAWING_CODE = [code_hash("qmimo.workflow.notebooks"), folder_hash("plot"), folder_hash("workflow/notebook")]
-NOTEBOOK = JOB + " notebook {input.notebook:q} {output.notebook:q} {params.stem:q} {input.datasets:q} >{log:q} 2>&1"
+NOTEBOOK = (
+    JOB + " notebook {input.notebook:q} {output.notebook:q} {params.stem:q} {input.datasets:q} >{log:q} 2>&1"
+)
+
+
+localrules:
+    figure,
+    table,
+    study_figure,
+    studies,
+    redraw,
 
 
 def datasets_of(wildcards):
@@ -59,16 +69,17 @@ for output_name, needed in OUTPUTS.items():
     rule:
         name:
             target_name(output_name)
-        localrule: True
         input:
             f"{RESULTS}/notebooks/{output_name}.html",
-            f"{RESULTS}/{output_name}.csv" if output_name in TABLES else f"figures/{CONFIG.run}/{output_name}.png",
+            f"{RESULTS}/{output_name}.csv"
+            if output_name in TABLES
+            else f"figures/{CONFIG.run}/{output_name}.png",
             parts(needed),
+        localrule: True
 
 
 rule studies:
     """The dataset, figure and notebook of each entry under `studies`."""
-    localrule: True
     input:
         [f"figures/{CONFIG.run}/{STUDY_PREFIX}{name}.png" for name in CONFIG.studies],
         parts(CONFIG.studies),
@@ -76,7 +87,6 @@ rule studies:
 
 rule redraw:
     """Every figure and table from the archived datasets, without simulating."""
-    localrule: True
     input:
         expand(f"figures/{REDRAWN}/{{name}}.png", name=FIGURES),
         expand(f"results/{REDRAWN}/{{name}}.csv", name=TABLES),

@@ -1,6 +1,13 @@
-"""The verdicts, the report, and the reference results."""
+# The verdicts, the report, and the reference results.
 
 PAPER_CODE = [folder_hash("paper"), folder_hash("paper/claims"), folder_hash("paper/templates")]
+
+
+localrules:
+    claims,
+    report,
+    verify,
+    archive,
 
 
 rule claims:
@@ -49,7 +56,6 @@ rule report:
 
 rule verify:
     """Compare this run's datasets with the archived ones, and fail if any differs."""
-    localrule: True
     input:
         expand(f"{RESULTS}/{{study}}.nc", study=CONFIG.paper),
         parts(CONFIG.paper),
@@ -68,7 +74,6 @@ rule verify:
 
 rule archive:
     """Replace the reference results by this run's. No other rule writes there."""
-    localrule: True
     input:
         rules.all.input,
     log:

@@ -34,7 +34,7 @@ def load_config(
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
-    """Every value stays text, as from `--config`: YAML's guesses would turn `010` into 8 and `no` into False."""
+    """Every value stays text, as from `--config`: YAML's guesses make 8 of `010` and False of `no`."""
     try:
         with open(path, "rb") as file:
             content = file.read(MAX_BYTES + 1)

@@ -122,7 +122,8 @@ def _require_possible(experiment: Experiment) -> None:
         if outside and (study.predictions or point.needs_optimal_step):
             raise ValueError(
                 f"the theory assumes independent Rayleigh fading and random pilots, and got {outside}; "
-                "allowed with that: receivers and a stated step, in an entry under `studies` with no predictions"
+                "allowed with that: receivers and a stated step, in an entry under `studies` with no "
+                "predictions"
             )
         if "pilot_only_refined" in study.predictions and (
             len(set(point.gains)) > 1 or 0 < point.fine_share < 1

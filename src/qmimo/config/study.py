@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections import Counter
 from itertools import product
 from typing import Annotated, Any, Self
@@ -165,6 +166,7 @@ class Study(Section):
     receivers: Annotated[tuple[ReceiverSpec, ...], BeforeValidator(as_list)] = ()
     blocks: MaybeCount = None
     precision: Precision = None
+    symbols: MaybeCount = None
     keep_blocks: bool = False
     metric: Annotated[str, choice("auto", "ser", "ber", "mse_x", "mse_h")] = "auto"
 
@@ -183,6 +185,14 @@ class Study(Section):
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.sweep.values())
+
+    def blocks_for_symbols(self, point: SystemSpec) -> int:
+        """The blocks after which a point has sent `symbols`: fewer for a large system."""
+        return (
+            math.ceil(self.symbols / (point.users * point.data))
+            if self.symbols and point.data
+            else sys.maxsize
+        )
 
     def points(self, base: SystemSpec) -> list[SystemSpec]:
         """Every system of the grid, with the last swept key varying fastest."""

@@ -51,7 +51,7 @@ def to_number(value: Any) -> float:
 def number(
     allowed: str, holds: Callable[[float], bool], words: dict[str, Any] | None = None, whole: bool = False
 ) -> BeforeValidator:
-    """A number that `holds`, or one of `words`, in any letter case. The word `null` covers all its spellings."""
+    """A number that `holds`, or one of `words`, in any letter case. `null` covers all its spellings."""
 
     def check(value: Any) -> Any:
         word = "null" if is_null(value) else str(value).strip().lower()

@@ -175,7 +175,9 @@ class System:
     def _identity(self) -> tuple[Any, ...]:
         """The fields as a hashable tuple, with each matrix replaced by a hash of its contents."""
         values = (getattr(self, field.name) for field in fields(self))
-        return tuple(hashlib.sha256(v).hexdigest() if isinstance(v, np.ndarray) else v for v in values)
+        return tuple(
+            hashlib.sha256(v.tobytes()).hexdigest() if isinstance(v, np.ndarray) else v for v in values
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, System) and self._identity == other._identity

@@ -43,5 +43,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     if isinstance(value, np.ndarray):
-        return hashlib.sha256(value).hexdigest()
+        return hashlib.sha256(value.tobytes()).hexdigest()
     return value

@@ -12,7 +12,7 @@ PER_BLOCK = ("symbol_errors", "mse_x", "mse_h", "converged")  # what a dataset m
 def metrics(system: System, records: Records) -> dict[str, Interval]:
     errors, alphabet = records["symbol_errors"], system.alphabet
     symbols = max(system.users * system.data, 1)
-    # Until blocks with errors show how large a burst is, allow for one that takes all users at one symbol time.
+    # Until blocks with errors show how large a burst is, allow for one that takes a whole column.
     burst = max(system.users / (1 + np.count_nonzero(errors)), 1) / symbols
     slip = np.diff(alphabet.levels)[0] ** 2 * system.data_power if alphabet.discrete else 0.0
     bits = max(alphabet.bits, 1)

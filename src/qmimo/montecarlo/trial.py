@@ -45,7 +45,8 @@ def receiver_trial(system: System, receiver: Receiver, known_channel: bool = Fal
 
 
 def score(system: System, block: Block, result: Any) -> Row:
-    """Compare with the truth an `Estimate`, any object with some of its attributes, or an array of symbols."""
+    """`result` is an `Estimate`, any object with some of its attributes, or an array of symbols."""
+    means: Any
     if isinstance(result, np.ndarray):
         means = symbols = result
     else:

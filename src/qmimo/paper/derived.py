@@ -16,7 +16,8 @@ from qmimo.theory.asymptote import pilot_constant_db
 from qmimo.theory.predict import predict
 from qmimo.theory.step import least_distortion_step, optimal_step
 
-SETTLED = 0.05  # two chains meet if the interval of their difference lies within this share of their mean
+CHAINS = ("posterior", "posterior_from_truth")
+SETTLED = 0.05  # two chains have met if their errors differ by no more than this share
 
 
 def _put(dataset: xr.Dataset, name: str, values: xr.DataArray, long_name: str, units: str = "1") -> None:
@@ -113,23 +114,34 @@ def _optimum(dataset: xr.Dataset, experiment: Experiment) -> None:
         errors, name = dataset.block_symbol_errors / (dataset.users * dataset.data), "SER"
     else:
         errors, name = dataset.block_mse_x, "mse_X"
-    own, truth = (
-        errors.sel(receiver=r, drop=True).transpose("block", ...)
-        for r in ("posterior", "posterior_from_truth")
+    own, truth = (errors.sel(receiver=chain, drop=True) for chain in CHAINS)
+    mean, low, high = over_blocks((own + truth) / 2)
+    gap = (own - truth).mean("block")
+    # The optimum lies between the chains, so the interval is widened to hold both.
+    _put(dataset, "optimum", mean, f"{name} of the two chains together")
+    _put(
+        dataset, "optimum_low", low - abs(gap) / 2, f"{name} of the two chains: lower end of the 95% interval"
     )
-    like = own.isel(block=0, drop=True)
-    optimum, gap = (student_interval(values.values) for values in ((own + truth) / 2, own - truth))
-    for suffix, mean, difference in zip(("", "_low", "_high"), optimum, gap, strict=True):
-        end = suffix.replace("_", ", 95% interval's end: ")
-        _put(dataset, f"optimum{suffix}", like.copy(data=mean), f"{name} of the two chains together{end}")
-        _put(
-            dataset,
-            f"chain_gap{suffix}",
-            like.copy(data=difference),
-            f"{name} from own start less from truth{end}",
-        )
-    met = np.maximum(-dataset.chain_gap_low, dataset.chain_gap_high) <= SETTLED * dataset.optimum
+    _put(
+        dataset,
+        "optimum_high",
+        high + abs(gap) / 2,
+        f"{name} of the two chains: upper end of the 95% interval",
+    )
+    _put(dataset, "chain_gap", gap, f"{name} of the chain from its own start, less that from the truth")
+    met = abs(gap) <= SETTLED * mean
     _put(dataset, "settled", met.astype(np.int8), f"whether the chains agree within {SETTLED:.0%}")
+
+
+def over_blocks(values: xr.DataArray) -> tuple[xr.DataArray, ...]:
+    """The mean and its interval along `block`, which is padded with NaN where a point ran fewer."""
+    return xr.apply_ufunc(
+        lambda row: student_interval(row[~np.isnan(row)]),
+        values,
+        input_core_dims=[["block"]],
+        output_core_dims=[[], [], []],
+        vectorize=True,
+    )
 
 
 DERIVED: dict[str, Callable[[xr.Dataset, Experiment], None]] = {

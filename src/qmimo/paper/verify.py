@@ -1,4 +1,4 @@
-"""Does a run agree with reference results? Theory must to numerical accuracy, simulation within sampling error."""
+"""A run against reference results: theory to numerical accuracy, simulation within sampling error."""
 
 import json
 from collections.abc import Mapping
@@ -30,7 +30,8 @@ def verify_run(results: Path, reference: Path) -> bool:
     found = compare(paper_datasets(results), paper_datasets(reference))
     print(*found.differences, sep="\n")
     print(
-        f"Compared {found.theory_values} predicted and {found.simulated_values} simulated values of {results} "
+        f"Compared {found.theory_values} predicted and {found.simulated_values} simulated values of "
+        f"{results} "
         f"with {reference}: {len(found.differences) or 'none'} differ."
     )
     return not found.differences

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyBboxPatch
+from matplotlib.patches import Circle, FancyBboxPatch
 
 from qmimo.plot.style import new_figure
 
@@ -27,11 +27,16 @@ def text(axes: Axes, at: Point, words: str, **style: Any) -> None:
 def box(
     axes: Axes, at: Point, size: Point, words: str = "", fill: str = "white", radius: float = 0.04
 ) -> None:
-    """A rounded box around its centre `at`; a radius of half its size makes a circle."""
+    """A box around its centre `at`."""
     corner = (at[0] - size[0] / 2, at[1] - size[1] / 2)
     style = f"round,pad=0,rounding_size={radius}"
     axes.add_patch(FancyBboxPatch(corner, *size, boxstyle=style, fc=fill, ec="black", lw=0.8, zorder=3))
     text(axes, at, words, linespacing=1.45)
+
+
+def circle(axes: Axes, at: Point, radius: float, words: str, fill: str = "white") -> None:
+    axes.add_patch(Circle(at, radius, fc=fill, ec="black", lw=0.8, zorder=3))
+    text(axes, at, words)
 
 
 def arrow(axes: Axes, *path: Point) -> None:

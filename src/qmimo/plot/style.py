@@ -98,7 +98,7 @@ def label(name: Any) -> str:
 
 
 def bits_label(bits: float) -> str:
-    return "Unquantized" if np.isinf(bits) else f"{bits:g} bit{'s' * (bits != 1)}"
+    return "Unquantized" if np.isinf(bits) else f"{bits:g} bit{'' if bits == 1 else 's'}"
 
 
 def plain(text: str) -> str:

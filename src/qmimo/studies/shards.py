@@ -26,7 +26,7 @@ class Shard:
     identity: str  # a digest of the settings, the seed and the code
     start: int
     stop: int
-    cells: list[Records]  # for each point and receiver; empty where the target precision was already reached
+    cells: list[Records]  # for each point and receiver; empty where that had already stopped
     cpu_seconds: float
 
 
@@ -36,15 +36,19 @@ def simulate_shard(
     """Blocks `start` to `stop`, leaving out each cell that is precise enough within the `earlier` blocks."""
     began, study = time.process_time(), experiment.study
     cells: list[Records] = []
-    for system, receiver in product(map(build_system, experiment.points()), study.receivers):
-        if earlier and study.precision and stopping_point(system, earlier.cells[len(cells)], study.precision):
+    for point, receiver in product(experiment.points(), study.receivers):
+        system, blocks = build_system(point), range(start, min(stop, study.blocks_for_symbols(point)))
+        precise = (
+            earlier and study.precision and stopping_point(system, earlier.cells[len(cells)], study.precision)
+        )
+        if precise or not blocks:
             cells.append({})
             continue
         if receiver.name in PROBES:
             trial = PROBES[receiver.name](system, **receiver.options)
         else:
             trial = receiver_trial(system, receiver.name, **receiver.options)
-        cells.append(stack(list(run_blocks(system, trial, experiment.seed, range(start, stop)))))
+        cells.append(stack(list(run_blocks(system, trial, experiment.seed, blocks))))
     return Shard(identity, start, stop, cells, time.process_time() - began)
 
 
@@ -56,7 +60,7 @@ def save_shard(shard: Shard, path: Path) -> None:
 
 
 def join_shards(paths: Sequence[Path], identity: str) -> Shard:
-    """Blocks 0 onwards, from files named `<start>-<stop>.npz` that follow each other without gap or overlap."""
+    """Blocks 0 onwards, from files named `<start>-<stop>.npz` with no gap or overlap between them."""
     shards: list[Shard] = []
     for path in paths:
         shard = _load(path)

@@ -59,7 +59,8 @@ def require_assumptions(system: System, scheme: str) -> None:
     ):
         if broken:
             raise ValueError(
-                f"the theory assumes independent Rayleigh fading and random pilots, but the system has {given}; "
+                "the theory assumes independent Rayleigh fading and random pilots, but the system has "
+                f"{given}; "
                 "simulate it instead"
             )
 

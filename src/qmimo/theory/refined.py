@@ -29,7 +29,8 @@ def predict_pilot_only_refined(system: System) -> Prediction:
     e = replica.Ensemble.of(system)
     if e.gains.size > 1 or e.alpha.size > 1:
         raise ValueError(
-            f"system must have equal gains and one ADC type, got {e.gains.size} gains and {e.alpha.size} types"
+            f"system must have equal gains and one ADC type, got {e.gains.size} gains and {e.alpha.size} "
+            "types"
         )
     if paper.snr_h in (0, math.inf):  # nothing or everything is known, in every direction alike
         return paper

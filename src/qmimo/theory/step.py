@@ -36,7 +36,8 @@ def optimal_step(system: System) -> float:
     best = int(losses.argmin())
     if not 0 < best < grid.size - 1 or np.isinf(losses[best]):
         raise ValueError(
-            f"system has no optimal step: snr_x is {-losses[best]:g} at Δ = {math.exp(grid[best]):.3g}, and has "
+            f"system has no optimal step: snr_x is {-losses[best]:g} at Δ = {math.exp(grid[best]):.3g}, "
+            "and has "
             "no peak; it needs pilots and a finite snr_db"
         )
     found = minimize_scalar(loss, bounds=grid[[best - 1, best + 1]], options={"xatol": 1e-6})

@@ -3,9 +3,11 @@
 import hashlib
 import math
 import sys
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
+from itertools import pairwise, product
 from pathlib import Path
 
 from qmimo.config import cost
@@ -40,7 +42,7 @@ class StudyPlan:
     @cached_property
     def simulation(self) -> str:
         """The simulation jobs' settings. They leave out `blocks`, so that raising it keeps the shards."""
-        return _json(self.experiment.only("receivers", "precision"))
+        return _json(self.experiment.only("receivers", "precision", "symbols"))
 
     @cached_property
     def identity(self) -> str:
@@ -59,24 +61,19 @@ class StudyPlan:
 
     @cached_property
     def shards(self) -> list[str]:
-        if not (blocks := self.experiment.study.blocks if self.experiment.study.receivers else 0):
-            return []
-        size = self._shard_blocks
-        return [
-            f"{self.folder}/{self.identity}/{a}-{min(a + size, blocks)}.npz" for a in range(0, blocks, size)
-        ]
+        return [f"{self.folder}/{self.identity}/{start}-{stop}.npz" for start, stop in pairwise(self._bounds)]
 
     def earlier_shards(self, start: int) -> list[str]:
         """With a target precision, shards run in growing rounds, and each reads the rounds before it."""
         if not self.experiment.study.precision:
             return []
-        index, first = start // self._shard_blocks, 0
+        index, first = self._bounds.index(start), 0
         while (following := first + max(2, first // 2)) <= index:
             first = following
         return self.shards[:first]
 
-    def shard_minutes(self, attempt: int) -> int:
-        return attempt * (5 + math.ceil(SAFETY * self._shard_blocks * self._seconds_per_block / 60))
+    def shard_minutes(self, start: int, stop: int, attempt: int) -> int:
+        return attempt * (5 + math.ceil(SAFETY * (stop - start) * self._seconds_for_block(start) / 60))
 
     def shard_megabytes(self, attempt: int) -> int:
         earlier = (
@@ -96,14 +93,25 @@ class StudyPlan:
         return self.experiment.points()
 
     @cached_property
-    def _seconds_per_block(self) -> float:
-        return sum(cost.block_seconds(p, r) for p in self._points for r in self.experiment.study.receivers)
+    def _costs(self) -> dict[int, float]:
+        """The seconds that one block takes, summed over the points that stop at the same number of blocks."""
+        study, costs = self.experiment.study, defaultdict[int, float](float)
+        for point, receiver in product(self._points, study.receivers):
+            costs[study.blocks_for_symbols(point)] += cost.block_seconds(point, receiver)
+        return costs
+
+    def _seconds_for_block(self, index: int) -> float:
+        return sum(seconds for end, seconds in self._costs.items() if index < end)
 
     @cached_property
-    def _shard_blocks(self) -> int:
-        """A power of two, so that raising `blocks` to a multiple of it leaves no part of a shard to redo."""
-        fewest = (self.experiment.study.blocks or 1) / MAX_SHARDS
-        return 2 ** round(math.log2(max(self.shard_seconds / self._seconds_per_block, fewest, 1)))
+    def _bounds(self) -> list[int]:
+        """Where the shards start and stop. Raising `blocks` moves only the last of them."""
+        blocks, bounds = self.experiment.study.blocks or 0, [0]
+        while self._costs and bounds[-1] < blocks:
+            seconds = self._seconds_for_block(bounds[-1])
+            size = max(self.shard_seconds / seconds, blocks / MAX_SHARDS, 1) if seconds else 2 * blocks
+            bounds.append(min(bounds[-1] + 2 ** round(math.log2(size)), blocks))
+        return bounds
 
     @cached_property
     def _files(self) -> dict[str, str]:

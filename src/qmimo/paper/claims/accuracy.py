@@ -42,7 +42,10 @@ def snr_needed(run: Run, bits: float) -> Finding:
 def quantization_loss(run: Run, bits: int) -> Finding:
     needed = _snr_for_target(run, "jcd", bits)
     loss, mixed = (needed - _snr_for_target(run, scheme, math.inf) for scheme in ("jcd", "perfect_csir"))
-    evidence = f"The loss against unquantized JCD is {loss:.2f} dB. Against unquantized perfect CSIR it is {mixed:.2f} dB."
+    evidence = (
+        f"The loss against unquantized JCD is {loss:.2f} dB. Against unquantized perfect CSIR it is "
+        f"{mixed:.2f} dB."
+    )
     return Finding(evidence, loss)
 
 
@@ -50,7 +53,10 @@ def csir_loss_qpsk(run: Run) -> Finding:
     one_bit, *others = (
         _snr_for_target(run, "jcd", b) - _snr_for_target(run, "perfect_csir", b) for b in (1, 2, 3, math.inf)
     )
-    evidence = f"At SER {TARGET_SER:g} the loss is {min(others):.2f} to {max(others):.2f} dB. At 1 bit it is {one_bit:.2f} dB."
+    evidence = (
+        f"At SER {TARGET_SER:g} the loss is {min(others):.2f} to {max(others):.2f} dB. At 1 bit it is "
+        f"{one_bit:.2f} dB."
+    )
     return Finding(evidence, max(others))
 
 
@@ -65,8 +71,10 @@ def ser_agreement(run: Run, scheme: str) -> Finding:
     )
     factor, point = worst_factor(ratios)
     evidence = (
-        f"Over the {ratios['mean'].count():d} points with a predicted SER from {TARGET_SER:g} to {LOW_SNR_SER:g}, simulation "
-        f"is {ratios['mean'].min():.2f} to {ratios['mean'].max():.2f} times the theory; the worst is {place(point)}."
+        f"Over the {ratios['mean'].count():d} points with a predicted SER from {TARGET_SER:g} to "
+        f"{LOW_SNR_SER:g}, simulation "
+        f"is {ratios['mean'].min():.2f} to {ratios['mean'].max():.2f} times the theory; the worst is "
+        f"{place(point)}."
     )
     return Finding(evidence, corrected=factor)
 
@@ -76,7 +84,10 @@ def channel_agreement(run: Run) -> Finding:
     factor, point = worst_factor(
         ratio(data, "mse_h", data.theory_mse_h).where(data.theory_ser <= LOW_SNR_SER)
     )
-    evidence = f"Where the predicted SER is below {LOW_SNR_SER:g}, the worst point ({place(point)}) is {point.ratio:.2f} times the theory."
+    evidence = (
+        f"Where the predicted SER is below {LOW_SNR_SER:g}, the worst point ({place(point)}) is "
+        f"{point.ratio:.2f} times the theory."
+    )
     return Finding(evidence, corrected=in_db(factor))
 
 
@@ -107,7 +118,8 @@ def decoupling(run: Run, name: str) -> Finding:
     distance, point = worst(ratio(data, f"{name}_distance", xr.DataArray(1)))
     power = data[f"{name}_noise_power"]
     evidence = (
-        f"The distribution function of the effective noise is within {distance.mean:.3f} of the predicted one (worst: "
+        f"The distribution function of the effective noise is within {distance.mean:.3f} of the predicted "
+        "one (worst: "
         f"{place(point)}). Its power is {power.min():.2f} to {power.max():.2f} times the predicted."
     )
     return Finding(evidence, corrected=distance)
@@ -119,7 +131,8 @@ def algorithm_works(run: Run) -> Finding:
         data.sel(receiver=name) for name in ("trace_printed", "trace_printed_damped", "trace")
     )
     evidence = (
-        f"At {place(data)}, mse_X ends at {printed.mse_x:.2g} as printed, at {damped.mse_x:.2g} with damping and clipping "
+        f"At {place(data)}, mse_X ends at {printed.mse_x:.2g} as printed, at {damped.mse_x:.2g} with "
+        "damping and clipping "
         f"alone, and at {ours.mse_x:.2g} with all corrections; the theory gives {data.theory_mse_x:.2g}."
     )
     return Finding(
@@ -131,7 +144,10 @@ def algorithm_works(run: Run) -> Finding:
 def iterations(run: Run) -> Finding:
     counts = _simulated(run, "jcd").iterations
     median = float(np.median(counts))
-    evidence = f"Over the points of Fig. 5b the mean count has a median of {median:.0f}, and ranges from {counts.min():.0f} to {counts.max():.0f}."
+    evidence = (
+        f"Over the points of Fig. 5b the mean count has a median of {median:.0f}, and ranges from "
+        f"{counts.min():.0f} to {counts.max():.0f}."
+    )
     return Finding(evidence, corrected=median)
 
 
@@ -140,5 +156,8 @@ def more_iterations(run: Run) -> Finding:
     factor, point = worst(ratio(data.sel(receiver="limit_1000"), "ser", data.theory_ser))
     at = data.sel(snr_db=point.snr_db)
     short, long = (float(at.ser.sel(receiver=name)) for name in ("limit_100", "limit_1000"))
-    evidence = f"At {place(at)}, the SER is {short:.3f} with a limit of 100 and {long:.3f} with 1,000; the theory gives {at.theory_ser:.3f}."
+    evidence = (
+        f"At {place(at)}, the SER is {short:.3f} with a limit of 100 and {long:.3f} with 1,000; the "
+        f"theory gives {at.theory_ser:.3f}."
+    )
     return Finding(evidence, corrected=percent(factor))

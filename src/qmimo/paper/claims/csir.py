@@ -49,7 +49,8 @@ def more_pilots(run: Run, beta_t: float, beta_d: float) -> Finding:
     before, after = _gap(_block(run, 1, beta_t + beta_d - 1)), _gap(_block(run, beta_t, beta_d))
     gain, where = largest(before - after)
     return Finding(
-        f"It gains at most {gain:.2f} dB ({where}) over β_t = 1, and leaves a gap of up to {after.max():.2f} dB.",
+        f"It gains at most {gain:.2f} dB ({where}) over β_t = 1, and leaves a gap of up to "
+        f"{after.max():.2f} dB.",
         gain,
     )
 

@@ -72,7 +72,7 @@ def place(point: xr.DataArray | xr.Dataset) -> str:
         words.append(str(point.constellation.item()).upper().replace("GAUSSIAN", "Gaussian data"))
     if "bits" in point.coords:
         bits = point.bits.item()
-        words.append("unquantized" if math.isinf(bits) else f"{bits:g} bit{'s' * (bits != 1)}")
+        words.append("unquantized" if math.isinf(bits) else f"{bits:g} bit{'' if bits == 1 else 's'}")
     if "snr_db" in point.coords and math.isfinite(point.snr_db):
         words.append(f"{point.snr_db.item():g} dB")
     if "beta_t" in point.coords:

@@ -29,7 +29,10 @@ def pilot_constant_line(run: Run, slope: float, intercept: float) -> Finding:
     captioned, halving = (
         float(abs(c_b - slope * data.bits - intercept).max()) for c_b in (data.c_b_captioned, data.c_b)
     )
-    evidence = f"From 4 to 7 bits the line is off by up to {captioned:.2f} dB with the caption's step, and {halving:.2f} dB with √2·2^−B."
+    evidence = (
+        f"From 4 to 7 bits the line is off by up to {captioned:.2f} dB with the caption's step, and "
+        f"{halving:.2f} dB with √2·2^−B."
+    )
     return Finding(evidence, captioned, halving)
 
 
@@ -46,7 +49,10 @@ def gain_per_bit(run: Run, fewest: int, most: int) -> Finding:
 def gain_per_doubling(run: Run) -> Finding:
     mse = db(run["pilot_error"].theory_mse_h.sel(scheme="pilot_only"))
     gains = mse.sel(beta_t=8) - mse.sel(beta_t=16)
-    evidence = f"From β_t = 8 to 16 the gain is {gains.min():.2f} to {gains.max():.2f} dB over the bit counts; we give the mean."
+    evidence = (
+        f"From β_t = 8 to 16 the gain is {gains.min():.2f} to {gains.max():.2f} dB over the bit counts; "
+        "we give the mean."
+    )
     return Finding(evidence, float(gains.mean()))
 
 
@@ -56,7 +62,8 @@ def approximation_match(run: Run, beyond: float) -> Finding:
     off, where = largest(error.where(data.beta_t > beyond))
     later, _ = largest(error.where(data.beta_t >= 2 * beyond))
     return Finding(
-        f"It is off by up to {off:.2f} dB ({where}), and by up to {later:.2f} dB from β_t = {2 * beyond:g} on.",
+        f"It is off by up to {off:.2f} dB ({where}), and by up to {later:.2f} dB from β_t = "
+        f"{2 * beyond:g} on.",
         off,
     )
 
@@ -95,7 +102,8 @@ def pilot_data_theory(run: Run) -> Finding:
         for scheme in ("pilot_only", "pilot_only_refined")
     )
     evidence = (
-        f"Simulation is up to {point.ratio:.2f} times the prediction ({place(point)}). A prediction that keeps the "
+        f"Simulation is up to {point.ratio:.2f} times the prediction ({place(point)}). A prediction that "
+        "keeps the "
         f"correlation between the columns of Ĥ is off by at most {percent(refined).mean:.1f}%."
     )
     return Finding(evidence, percent(factor))

@@ -10,14 +10,18 @@ def one_bit_step(run: Run) -> Finding:
     change = max(
         float(v.max() / v.min() - 1) for v in (data.theory_mse_h, data.theory_mse_x, data.mse_h, data.mse_x)
     )
-    evidence = f"From Δ = {data.step.min():g} to {data.step.max():g}, the predicted and the simulated errors change by a share of {change:.1g}."
+    evidence = (
+        f"From Δ = {data.step.min():g} to {data.step.max():g}, the predicted and the simulated errors "
+        f"change by a share of {change:.1g}."
+    )
     return Finding(evidence, change)
 
 
 def least_distortion_step(run: Run) -> Finding:
     step = float(run["step_sweep"].least_distortion_step[0])
     return Finding(
-        f"Direct minimisation gives {step * 2**0.5:.4f}/√2 = {step:.4f}. The paper quotes its figure from elsewhere.",
+        f"Direct minimisation gives {step * 2**0.5:.4f}/√2 = {step:.4f}. The paper quotes its figure from "
+        "elsewhere.",
         step,
     )
 
@@ -27,7 +31,8 @@ def step_differs(run: Run) -> Finding:
     below = 100 * (1 - data.best_step / data.least_distortion_step)
     most, where = largest(below)
     return Finding(
-        f"Over Fig. 6's curves it is smaller by {below.min():.0f}% to {most:.0f}% ({where}); we give the median.",
+        f"Over Fig. 6's curves it is smaller by {below.min():.0f}% to {most:.0f}% ({where}); we give the "
+        "median.",
         float(below.median()),
     )
 
@@ -43,7 +48,8 @@ def step_by_input(run: Run) -> Finding:
     most, where = largest(deviation)
     lower, _ = largest(deviation.where(steps.snr_db <= 15))
     return Finding(
-        f"It departs from the inputs' mean by up to {most:.0f}% ({where}), and up to 15 dB by at most {lower:.0f}%.",
+        f"It departs from the inputs' mean by up to {most:.0f}% ({where}), and up to 15 dB by at most "
+        f"{lower:.0f}%.",
         most,
     )
 
@@ -55,14 +61,18 @@ def step_by_ratio(run: Run, count: str) -> Finding:
     most, where = largest(change.where(data[count] != reference[count]))
     ratios = (data.antennas if count == "antennas" else data.pilots + data.data) / data.users
     return Finding(
-        f"With the ratio from {ratios.min():g} to {ratios.max():g}, it changes by up to {most:.0f}% ({where}).",
+        f"With the ratio from {ratios.min():g} to {ratios.max():g}, it changes by up to {most:.0f}% "
+        f"({where}).",
         most,
     )
 
 
 def fit_coefficient(run: Run, name: str, bits: int) -> Finding:
     data = run["optimal_step"].sel(bits=bits)
-    evidence = f"Fitted through {data.sizes['constellation']} inputs from {data.snr_db.min():g} to {data.snr_db.max():g} dB; the paper's window is not stated."
+    evidence = (
+        f"Fitted through {data.sizes['constellation']} inputs from {data.snr_db.min():g} to "
+        f"{data.snr_db.max():g} dB; the paper's window is not stated."
+    )
     return Finding(evidence, float(data[name]))
 
 
@@ -70,6 +80,7 @@ def fit_loss(run: Run) -> Finding:
     loss = run["optimal_step"].fit_loss
     most, where = largest(loss)
     return Finding(
-        f"With our fit the data's equivalent SNR is at most {most:.2f} dB below its best ({where}); the median is {loss.median():.2f} dB.",
+        f"With our fit the data's equivalent SNR is at most {most:.2f} dB below its best ({where}); the "
+        f"median is {loss.median():.2f} dB.",
         most,
     )

@@ -1,0 +1,149 @@
+import subprocess
+import sys
+
+import pytest
+
+from qmimo.config.load import load_config
+from qmimo.config.study import PREDICTIONS, PROBE_OPTIONS, RECEIVER_OPTIONS
+from qmimo.receivers.estimate import RECEIVERS, TAKE_A_CHANNEL, receiver_options
+from qmimo.studies.probes import PROBES
+from qmimo.theory.predict import SCHEMES
+from qmimo.workflow.plan import plan_studies
+
+CLEAN = """\
+run: '2026'
+seed: 10
+studies:
+  mine:
+    title: Größe
+    system: {constellation: qpsk, bits: unquantized}
+    sweep: {snr_db: [-5.0]}
+    predictions: [jcd]
+    receivers: [{name: jcd, tolerance: 0.00000001}, {name: zf, known_channel: false}]
+    blocks: 1000
+"""
+SLOPPY = """\
+run: 2026
+seed: "010"
+studies:
+  mine:
+    title: Größe
+    system: {constellation: QPSK, bits: null}
+    sweep: {snr_db: "−5"}
+    predictions: JCD
+    receivers: [{name: Jcd, tolerance: 1e-8}, {name: ZF, known_channel: 'False'}]
+    blocks: 1e3
+"""
+
+
+@pytest.fixture
+def load(root, tmp_path):
+    def load(content="", **overrides):
+        path = tmp_path / "overlay.yaml"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        config = load_config(root, [path], overrides)
+        plan_studies(config)
+        return config
+
+    return load
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_files_as_people_save_them(load, encoding):
+    assert load(SLOPPY.replace("\n", "\r\n").encode(encoding)) == load(CLEAN)
+
+
+def test_nested_overrides_arrive_as_text(load):
+    overridden = load(system={"snr_db": "3", "bits": "None"}, paper={"finite_size": {"symbols": "null"}})
+    assert overridden == load("system: {snr_db: 3, bits: unquantized}\npaper: {finite_size: {symbols: }}")
+    assert overridden.system.users == 50
+    assert overridden.paper["finite_size"].symbols is None
+
+
+@pytest.mark.parametrize("preset", ["smoke", "precise", "paper"])
+def test_a_preset_by_name_or_by_file(root, preset):
+    by_name = load_config(root, overrides={"preset": preset.upper()})
+    assert by_name == load_config(root, [root / "workflow" / "presets" / f"{preset}.yaml"])
+    assert by_name.run == preset
+
+
+def test_the_paper_preset_makes_hundreds_of_jobs(root):
+    plans = plan_studies(load_config(root, overrides={"preset": "paper"}))
+    assert plans["ser_simulated"].experiment.study.blocks == 10_000
+    assert 100 <= sum(len(plan.shards) for plan in plans.values()) < 1000
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("sede: 1", r"unknown key 'sede'. Did you mean 'seed'"),
+        ("system: {antenas: 3}", r"system: unknown key 'antenas'. Did you mean 'antennas'"),
+        ("paper: {ser_simulation: {blocks: 3}}", r"Did you mean 'ser_simulated'"),
+        (
+            "paper: {ser_theory: {sweep: {snr: 3}}}",
+            r"ser_theory.sweep: unknown key 'snr'. Did you mean 'snr_db'",
+        ),
+        ("seed: 1\nseed: 2", r"line 2: duplicate key 'seed'"),
+        ("blocks: 0", r"blocks: got '0'; allowed: a whole number from 1"),
+        ("blocks: true", r"blocks: got 'true'"),
+        ("system: {snr_db: nan}", r"system.snr_db: got 'nan'"),
+        ("system: {snr_db: '7,5'}", r"system.snr_db: got '7,5'"),
+        ("system: {bits: 2.5}", r"system.bits: got '2.5'; allowed: 1 to 12, or unquantized"),
+        ("system: {constellation: 8psk}", r"got '8psk'; allowed: qpsk"),
+        ("system: {gains: [1, 2, 3]}", r"gains has 3 values; allowed: a number that divides users"),
+        ("system: {correlation: 0.5}", r"theory assumes.*correlation"),
+        ("system: 5", r"system: got '5'; allowed: a mapping"),
+        ("run: ../elsewhere", r"run: got '../elsewhere'; allowed: a name, not a path"),
+        ("run: '$(date)'", r"run: got"),
+        ("run: Archive", r"any name but archive"),
+        ("preset: fast", r"preset: got 'fast'; allowed: paper, precise, smoke"),
+        ("blocks: 1e9", r"blocks is 1000000000, whose records need about .* GB"),
+        ("system: {antennas: 1e7}", r"antennas is 10000000; allowed: up to 100000.* GB"),
+        (
+            "studies: {x: {system: {antennas: 1e5, data: 1e5}, receivers: jcd}}",
+            r"studies.x.* GB; allowed: 64",
+        ),
+        ("studies: {x: {sweep: {snr_db: {from: 0, to: 9, by: 1e-9}}}}", r"snr_db.* GB.*allowed: 1 to 20000"),
+        ("studies: {x: {sweep: {snr_db: [1, 1.0]}, receivers: zf}}", r"none of them twice"),
+        ("studies: {x: {sweep: {pilots: 5, beta_t: 2}, receivers: zf}}", r"set the same thing"),
+        ("studies: {x: {title: empty}}", r"neither predictions nor receivers"),
+        ("studies: {x: {receivers: posterior_from_truth}}", r"got 'posterior_from_truth'; allowed: jcd"),
+        ("studies: {x: {receivers: {name: zf, sweeps: 9}}}", r"zf has no option sweeps"),
+        ("studies: {x: {receivers: 'absent:f'}}", r"studies.x: receivers: got 'absent:f'"),
+        ("studies: {x: {receivers: zf, system: {channels: absent.npy}}}", r"absent.npy must be an array"),
+        ("studies: {csir_gap: {receivers: zf}}", r"another study has this name"),
+        ("- a list", r"allowed: lines of `key: value`"),
+        ("seed: [1", r"overlay.yaml"),
+        ("a: &a [*a]", r"alias contains itself"),
+        (b"run: Gr\xf6\xdfe", r"byte 7 is not valid text"),
+    ],
+)
+def test_refusals_name_the_cause(load, content, message):
+    with pytest.raises(ValueError, match=message):
+        load(content)
+
+
+def test_a_later_layer_overrules_a_rival_key(load):
+    config = load(
+        "studies: {x: {system: {thresholds: [0, 1], beta_t: 2}, receivers: zf,"
+        " sweep: {size: 10, case: {a: {}, b: {bits: 3, pilots: 25}}}}}"
+    )
+    a, b = config.experiment("x").points()
+    assert (a.users, a.antennas, a.pilots, a.data, a.thresholds) == (10, 40, 20, 90, (0, 1))
+    assert (b.pilots, b.bits, b.thresholds) == (5, 3, ())
+
+
+def test_the_config_knows_the_librarys_names():
+    assert set(PROBE_OPTIONS) == set(PROBES)
+    assert set(PREDICTIONS) > set(SCHEMES)
+    linear = set(TAKE_A_CHANNEL) - {"perfect_csir"}
+    expected = {name: receiver_options(name) + ("known_channel",) * (name in linear) for name in RECEIVERS}
+    assert expected == RECEIVER_OPTIONS
+
+
+def test_planning_a_run_imports_no_numerics(root):
+    code = (
+        "import sys, pathlib; from qmimo.config.load import *; from qmimo.workflow.plan import *;"
+        "plan_studies(load_config(pathlib.Path())); print({'numpy', 'numba'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=root, text=True) == "set()\n"

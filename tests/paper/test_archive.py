@@ -1,0 +1,94 @@
+"""The reference results against today's code, so that they cannot go stale unnoticed."""
+
+import csv
+import re
+
+import pytest
+
+from qmimo.config.load import load_config
+from qmimo.config.run import PAPER_SWEEPS
+from qmimo.config.study import Experiment
+from qmimo.datasets import annotate
+from qmimo.paper.derived import DERIVED
+from qmimo.paper.judge import judge_all
+from qmimo.paper.verify import compare
+from qmimo.studies.merge import summarize_study
+from qmimo.studies.predictions import predict_study
+from qmimo.studies.shards import simulate_shard
+from qmimo.workflow.archive import MAX_BYTES, refresh_archive
+
+
+def stored(archive, name):
+    return Experiment.model_validate_json(archive[name].attrs["config"])
+
+
+def resimulated(archive, name, sweep, blocks, seed=0, snr_error=0.0):
+    """Some points of an archived experiment again; `snr_error` is a fault that the labels do not show."""
+    settings = stored(archive, name).model_dump() | {"seed": seed}
+    settings["study"] |= {"blocks": blocks, "precision": None}
+    settings["study"]["sweep"] |= sweep | {"snr_db": [x + snr_error for x in sweep["snr_db"]]}
+    experiment = Experiment.model_validate(settings)
+    dataset = summarize_study(experiment, simulate_shard(experiment, "", 0, blocks, None))
+    return annotate(dataset.assign_coords(snr_db=sweep["snr_db"]), config=settings, seed=seed).drop_vars(
+        "normalized_step"
+    )
+
+
+def test_the_archive_is_the_precise_preset(root, archive):
+    config = load_config(root, overrides={"preset": "precise"})
+    assert all(stored(archive, name) == config.experiment(name) for name in PAPER_SWEEPS)
+
+
+@pytest.mark.parametrize("name", sorted(set(PAPER_SWEEPS) - {"linear_receivers"}))
+def test_the_theory_still_gives_the_archive(archive, name):
+    experiment = stored(archive, name)
+    dataset = predict_study(experiment)
+    if name in DERIVED and not experiment.study.receivers:
+        DERIVED[name](dataset, experiment)
+    found = compare({name: dataset}, archive)
+    assert found.theory_values > 0
+    assert not found.differences
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_simulation_with_this_and_another_seed_passes(archive, seed):
+    ours = resimulated(archive, "ser_simulated", {"bits": [1, 3], "snr_db": [4.0, 10.0]}, 12, seed)
+    found = compare({"ser_simulated": ours}, archive)
+    assert found.simulated_values == 24
+    assert not found.differences
+
+
+def test_an_snr_off_by_three_tenths_of_a_db_fails(archive):
+    sweep = {"bits": ["unquantized"], "snr_db": [8.0]}
+    ours = resimulated(archive, "ser_simulated", sweep, 24, seed=1, snr_error=0.3)
+    assert any(
+        "mse_h at receiver=jcd" in line for line in compare({"ser_simulated": ours}, archive).differences
+    )
+
+    experiment = stored(archive, "csir_gap").model_dump()
+    grid = experiment["study"]["sweep"]["snr_db"]
+    experiment["study"]["sweep"]["snr_db"] = [x + 0.3 for x in grid]
+    shifted = predict_study(Experiment.model_validate(experiment))
+    assert compare({"csir_gap": shifted}, archive).differences == [
+        "csir_gap: no point in common with the reference"
+    ]
+    assert len(compare({"csir_gap": shifted.assign_coords(snr_db=grid)}, archive).differences) > 1000
+
+
+def test_the_archived_verdicts_follow_from_the_archived_data(root, archive):
+    with (root / "results/archive/claims.csv").open(encoding="utf-8") as file:
+        rows = [(row["ours"], row["tolerance"], row["verdict"]) for row in csv.DictReader(file)]
+    assert rows == [(j.ours, j.tolerance, j.verdict) for j in judge_all(archive).values()]
+
+
+def test_the_archive_is_small_and_names_no_machine(root):
+    files = [path for top in ("results", "figures") for path in (root / top / "archive").rglob("*.*")]
+    assert sum(path.stat().st_size for path in files) <= MAX_BYTES
+    assert {path.suffix for path in files} == {".nc", ".csv", ".md", ".tex", ".html", ".ipynb", ".png"}
+    for path in files:
+        assert not re.search(rb"[\s\"'=(]/(home|root|tmp|work|Users)/|site-packages", path.read_bytes()), path
+
+
+def test_only_a_long_run_can_become_the_archive():
+    with pytest.raises(ValueError, match="preset=precise"):
+        refresh_archive("quick")

@@ -1,0 +1,51 @@
+"""The disk cache of compiled kernels, on a copy of the package with two tiny kernels added."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+pytestmark = pytest.mark.slow
+
+CALLEE = "from qmimo.jit import kernel\n\n@kernel()\ndef factor():\n    return {}\n"
+CALLER = (
+    "from qmimo.callee import factor\nfrom qmimo.jit import kernel\n\n@kernel()\ndef times(x):\n    "
+    "return x * factor()\n"
+)
+
+
+@pytest.fixture
+def start(root, tmp_path):
+    package = shutil.copytree(
+        root / "src/qmimo", tmp_path / "qmimo", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (package / "callee.py").write_text(CALLEE.format(2))
+    (package / "caller.py").write_text(CALLER)
+
+    def start(value, **env):
+        """A process that prints the kernel's result, and how many times it had to compile."""
+        code = f"from qmimo.caller import times; print(times({value}), len(times.stats.cache_misses))"
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"} | env
+        return subprocess.Popen(
+            [sys.executable, "-c", code], cwd=tmp_path, env=env, stdout=subprocess.PIPE, text=True
+        )
+
+    return start
+
+
+def test_cold_processes_compile_once_and_see_an_edited_callee(start, tmp_path):
+    outputs = [process.communicate()[0].split() for process in [start(value) for value in (3, 1.5, 3, 1.5)]]
+    assert [result for result, _ in outputs] == ["6", "3.0", "6", "3.0"]
+    assert sum(int(compiled) for _, compiled in outputs) == 2  # one for each argument type
+    (tmp_path / "qmimo/callee.py").write_text(CALLEE.format(5))
+    assert start(3).communicate()[0].split() == ["15", "1"]
+
+
+def test_nothing_is_written_to_the_install_even_without_a_usable_home(start, tmp_path):
+    before = set((tmp_path / "qmimo").rglob("*"))
+    unusable = str(tmp_path / "qmimo" / "caller.py")
+    env = {"NUMBA_CACHE_DIR": unusable, "XDG_CACHE_HOME": unusable, "TMPDIR": str(tmp_path)}
+    assert [start(3, **env).communicate()[0].split() for _ in range(2)] == [["6", "1"], ["6", "0"]]
+    assert set((tmp_path / "qmimo").rglob("*")) == before

@@ -1,0 +1,2 @@
+# About an hour on two cores. results/archive comes from this preset.
+run: precise
