@@ -29,12 +29,12 @@ def test_snr_in_physical_units(qmimo_command):
 @pytest.mark.parametrize("what", ["antennas", "pilots", "pilots --fixed-block"])
 def test_the_count_is_the_least_that_meets_the_target(qmimo_command, what):
     key = what.split()[0]
-    count = int(answer(qmimo_command(f"design {what} --ser 1.4e-3 --bits 2 --step 0.5"))[key])
+    count = int(answer(qmimo_command(f"design {what} --ser 1.36e-3 --bits 2 --step 0.5"))[key])
 
     def ser(n):
         return predict(replace(PAPER, **{key: n}, data=500 - n if "fixed" in what else 450)).ser
 
-    assert ser(count) <= 1.4e-3 < ser(count - 1)
+    assert ser(count) <= 1.36e-3 < ser(count - 1)
 
 
 def test_bits_come_with_a_step_that_works_and_a_command_that_runs(qmimo_command):
@@ -63,6 +63,16 @@ def test_a_floor_is_named(qmimo_command, line, floor):
     done = qmimo_command(f"design {line} --ser 1e-3")
     assert done.status == 1 and "out of reach" in done.out
     assert float(re.search(r"is (\S+): an error floor", done.out)[1]) == pytest.approx(floor, rel=0.01)
+
+
+def test_thresholds_are_kept(qmimo_command):
+    count = int(answer(qmimo_command("design antennas --ser 1e-3 --thresholds -1,0,1"))["antennas"])
+    fewer, enough = (replace(PAPER, antennas=n, adc=Quantizer([-1, 0, 1])) for n in (count - 1, count))
+    assert predict(enough).ser <= 1e-3 < predict(fewer).ser
+
+
+def test_no_design_has_fewer_pilots_than_users(qmimo_command):
+    assert answer(qmimo_command("design pilots --ser 1e-2"))["pilots"] == 50
 
 
 def test_the_search_does_not_assume_that_more_is_better():

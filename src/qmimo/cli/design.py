@@ -59,9 +59,11 @@ def run_design(unknown: str, target: float, scheme: str, fixed_block: bool, give
         return False
 
     spec, ser = point(found)
-    print(f"SER {target:g} needs {_setting(key, spec)}. The predicted SER is then {ser:.3g}.")
+    print(f"SER {target:g} needs {_setting(key, spec)}. The predicted SER is then {ser:.4g}.")
     if found > grid[0]:
         print(f"At {_setting(key, point(found - 1)[0])} it is {point(found - 1)[1]:.4g}.")
+    elif key == "pilots":
+        print("That is one for each user. Fewer may do, but the theory is no guide there: simulate them.")
     else:
         print("That is the lowest value searched.")
     if base.step == "optimal" and 1 < spec.bits < math.inf and scheme != "jcd":
@@ -91,6 +93,8 @@ def least(grid: Sequence[int], meets: Callable[[int], bool]) -> int | None:
 def _base(key: str, target: float, scheme: str, fixed_block: bool, given: Given) -> SystemSpec:
     if not 1e-100 <= target < 1:
         raise ValueError(f"--ser: got {target:g}; allowed: a rate from 1e-100 to below 1, such as 1e-3")
+    if key == "bits" and "thresholds" in given:
+        raise ValueError("--thresholds fixes the bits, which this design looks for; leave it out")
     if fixed_block and key != "pilots":
         raise ValueError("--fixed-block applies only to `design pilots`")
     if key == "pilots" and scheme == "perfect_csir":
@@ -100,9 +104,10 @@ def _base(key: str, target: float, scheme: str, fixed_block: bool, given: Given)
     spec = one_system(given | ({"bits": ["1"]} if key == "bits" else {}))
     if spec.constellation == "gaussian" or spec.data == 0:
         raise ValueError("an SER needs data columns and a QAM constellation; got none, or gaussian")
-    if fixed_block and spec.pilots + spec.data < 2:
-        raise ValueError("--fixed-block needs a block of at least 2 columns")
-    return spec if "step" in given or "normalized_step" in given else spec.changed({"step": "optimal"})
+    if fixed_block and spec.pilots + spec.data <= spec.users:
+        raise ValueError(f"--fixed-block needs a block longer than users = {spec.users}")
+    tuned = (key == "bits" or 1 < spec.bits < math.inf) and not {"step", "normalized_step"} & set(given)
+    return spec.changed({"step": "optimal"}) if tuned else spec
 
 
 def _grid(key: str, base: SystemSpec, fixed_block: bool) -> list[int]:
@@ -112,12 +117,14 @@ def _grid(key: str, base: SystemSpec, fixed_block: bool) -> list[int]:
         unit = round(-10 * math.log10(np.mean(base.gains) * base.data_power))
         return [(unit + db) * _PER_DB for db in (-30, -20, *range(-10, 40, 2), *range(40, 101, 10))]
     most = base.pilots + base.data - 1 if fixed_block else LIMITS[key]
-    return sorted({round(count) for count in np.geomspace(1, most, 40)})
+    # In the limit, JCD grows from any share of pilots at all: the theory would grant 50 users one pilot.
+    fewest = base.users if key == "pilots" else 1
+    return sorted({round(count) for count in np.geomspace(fewest, most, 40)})
 
 
 def _with_step(spec: SystemSpec) -> SystemSpec:
     """With the step as the number that is printed, so that the answer holds for that very number."""
-    if math.isinf(spec.bits) or (isinstance(spec.step, float) and spec.normalized_step is None):
+    if spec.bits in (1, math.inf) or (isinstance(spec.step, float) and spec.normalized_step is None):
         return spec
     system = None
     if not (spec.needs_optimal_step and spec.bits > _MOST_BITS_TUNED):
@@ -137,7 +144,7 @@ def _simulate_command(key: str, spec: SystemSpec, scheme: str, target: float, gi
     options = {name: texts[0] for name, texts in given.items() if name != "normalized_step"}
     options[key] = f"{getattr(spec, key):.10g}"
     options |= {"data": str(spec.data)} if key == "pilots" else {}
-    options |= {"step": str(spec.step)} if math.isfinite(spec.bits) else {}
+    options |= {"step": str(spec.step)} if 1 < spec.bits < math.inf else {}
     options |= {"receiver": scheme} if scheme != "jcd" else {}
     blocks = np.clip(400 / (target * spec.users * spec.data), 100, MAX_BLOCKS)  # about 400 errors
     options["blocks"] = str(int(float(f"{blocks:.1g}")))

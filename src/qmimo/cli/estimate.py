@@ -37,7 +37,7 @@ _VARIABLES = {
     "warning": ((), "why the block's result is in doubt; empty if no reason is known"),
 }
 _JOINT = ("jcd", "jcd_robust", "gibbs")  # the others leave a misfit even when all is well
-_MISFIT = "the decisions explain the samples poorly; check --constellation and the pilots, or try jcd_robust"
+_MISFIT = "the decisions explain the samples poorly; check --constellation, --snr-db and the pilots"
 
 
 def run_estimate(

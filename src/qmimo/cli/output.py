@@ -47,7 +47,7 @@ def save_table(dataset: xr.Dataset, path: Path) -> None:
 
 
 def records(dataset: xr.Dataset) -> list[dict[str, Any]]:
-    return _flat(dataset).to_dataframe().reset_index().to_dict("records")  # type: ignore[return-value]
+    return _flat(dataset).to_dataframe().reset_index().to_dict("records")
 
 
 def _flat(dataset: xr.Dataset) -> xr.Dataset:

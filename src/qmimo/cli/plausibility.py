@@ -20,7 +20,7 @@ from qmimo.receivers.estimate import estimate
 
 EXAMINED, DRAWS = 5, 12  # blocks of the recording, and of the stated system
 DEVIATIONS = 6
-POWER_MARGIN_DB, NOISE_MARGIN_DB, FIT_MARGIN_DB = 2.0, 3.0, 3.0
+POWER_MARGIN_DB, NOISE_MARGIN_DB, FIT_MARGIN_DB = 2.0, 3.0, 1.5
 BETTER_FIT_DB = 0.5  # by which another reading must win
 
 
@@ -171,7 +171,7 @@ def _sample(received: np.ndarray, pilots: np.ndarray, system: System) -> Sample:
     users, length = pilots.shape
     received = received[: max(256, 4 * users), : length + max(512, 4 * users)]
     sizes = {"antennas": len(received), "pilots": length, "data": received.shape[1] - length}
-    return Sample(received, pilots, replace(system, users=users, **sizes))  # type: ignore[arg-type]
+    return Sample(received, pilots, replace(system, users=users, **sizes))
 
 
 def _db(ratio: float) -> float:

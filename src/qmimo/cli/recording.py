@@ -107,6 +107,6 @@ def _shape_hint(arrays: list[np.ndarray], last: bool) -> str:
         hints.append(f"They would fit with --block-axis {'first' if last else 'last'}.")
     arrays = _blocks_first(arrays, last)
     for i, name in enumerate(("received", "pilots", "channel")[: len(arrays)]):
-        if not _shape_fault(*arrays[:i], arrays[i].mT, *arrays[i + 1 :]):
+        if not _shape_fault(*(array.mT if j == i else array for j, array in enumerate(arrays))):
             hints.append(f"Is {name} transposed?")
     return " ".join([*hints, "Expected: received N×T, with the pilot columns first, and pilots K×T_t"])
