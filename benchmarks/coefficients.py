@@ -1,4 +1,4 @@
-"""Derive the coefficients in `qmimo.receivers.fastmath`, and print them with their relative errors."""
+"""Derive the coefficients in `qmimo.receivers.amp.fastmath`, and print them with their relative errors."""
 
 from collections.abc import Callable
 

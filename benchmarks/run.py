@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import Block, System
-from qmimo.receivers import plain, products
+from qmimo.receivers import plain
+from qmimo.receivers.amp import products
 from qmimo.receivers.estimate import estimate, normalize
 from qmimo.receivers.result import Estimate
 

@@ -8,7 +8,8 @@ from scipy.special import expit
 
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import System
-from qmimo.receivers import amp, plain, products, safeguards
+from qmimo.receivers import plain
+from qmimo.receivers.amp import patches, products, safeguards, schemes
 from qmimo.receivers.estimate import estimate, normalize
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -53,6 +54,15 @@ def test_jcd_reaches_the_fixed_point_of_the_plain_twin(changes):
     # They differ by averaged variances, and by far less than either differs from the truth.
     assert mse(fast.channel, slow.channel) < 0.01 * mse(slow.channel, block.channel)
     assert mse(fast.data, slow.data) < 0.05 * mse(slow.data, block.data) + 1e-4
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_the_cut_into_patches_changes_nothing(monkeypatch, scheme):
+    whole = run(SMALL, scheme, max_iterations=8)[1]
+    monkeypatch.setattr(patches, "ROWS", 25)
+    monkeypatch.setattr(patches, "COLUMNS", 11)
+    cut = run(SMALL, scheme, max_iterations=8)[1]
+    assert mse(whole.channel, cut.channel) + mse(whole.data, cut.data) < 1e-9
 
 
 def test_both_kinds_of_product_give_the_same_estimate(monkeypatch):
@@ -144,7 +154,7 @@ def test_a_fixed_point_that_does_not_fit_is_not_convergence():
 
 def test_the_iterates_are_the_path_of_jcd():
     block, result = run(SMALL)
-    path = list(amp.jcd_iterates(normalize(block.received, block.pilots, SMALL), result.iterations + 2))
+    path = list(schemes.jcd_iterates(normalize(block.received, block.pilots, SMALL), result.iterations + 2))
     assert (path[-3][0] == result.channel).all()
     np.testing.assert_allclose(path[-3][1], result.data, atol=1e-5)
 

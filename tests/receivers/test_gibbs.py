@@ -10,7 +10,7 @@ from scipy.stats import qmc
 
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import System
-from qmimo.receivers.gibbs import gibbs, sample_posterior
+from qmimo.receivers.gibbs.sampler import gibbs, sample_posterior
 from qmimo.receivers.problem import Problem
 
 ONE_BIT, TWO_BITS = Quantizer.uniform(1, 0.5), Quantizer.uniform(2, 0.5)
@@ -164,6 +164,7 @@ def test_forgets_a_start_that_is_rotated_away():
     assert np.mean(abs(own.estimate.data - rotated.estimate.data) ** 2) < 0.1 * own.data_variance
 
 
+@pytest.mark.slow
 def test_decodes_strongly_correlated_antennas():
     block, problem = draw(System(16, 64, 16, 144, 10, adc=TWO_BITS, correlation=0.9))
     assert np.mean(gibbs(problem, 900).symbols != block.data) < 0.03

@@ -7,10 +7,10 @@ from scipy.stats import kstest, truncnorm
 
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import System
-from qmimo.receivers import gibbs_bins
-from qmimo.receivers.gibbs_ambiguity import LinearMove
-from qmimo.receivers.gibbs_chain import FAR, Chain
-from qmimo.receivers.gibbs_columns import ColumnMove
+from qmimo.receivers.gibbs import bins
+from qmimo.receivers.gibbs.ambiguity import LinearMove
+from qmimo.receivers.gibbs.chain import FAR, Chain
+from qmimo.receivers.gibbs.columns import ColumnMove
 from qmimo.receivers.problem import Problem
 
 MIXED = [Quantizer.uniform(1, 0.5), Quantizer.uniform(2, 0.5), None]
@@ -21,7 +21,7 @@ BINS = [(-FAR, -6), (-FAR, 0.1), (-3, FAR), (-0.5, 0.7), (0.2, 1.6), (2, 3), (-9
 def test_draws_in_a_bin_are_truncated_normal(low, high):
     samples, ones = np.empty(4000), np.ones(4000)
     edges = (1 + 2 * low) * ones, (1 + 2 * high) * ones
-    gibbs_bins.draw_in_bins(np.random.default_rng(0), samples, ones, *edges, 2.0)
+    bins.draw_in_bins(np.random.default_rng(0), samples, ones, *edges, 2.0)
     assert kstest((samples - 1) / 2, truncnorm(low, high).cdf).pvalue > 1e-3
 
 
@@ -30,7 +30,7 @@ def test_likelihood_of_a_bin_matches_scipy(low, high):
     values, expected, score = [], [], np.empty(1)
     for signal in np.linspace(-4, 4, 9):
         a, b = low - signal, high - signal
-        values.append(gibbs_bins.log_likelihood(*np.array([[signal], [low], [high]]), 1.0, score))
+        values.append(bins.log_likelihood(*np.array([[signal], [low], [high]]), 1.0, score))
         upper, lower = log_ndtr(min(b, -a)), log_ndtr(min(a, -b))
         expected.append(upper + np.log1p(-np.exp(lower - upper)))
         assert score[0] == pytest.approx(truncnorm(a, b).mean(), abs=1e-4)
@@ -39,7 +39,7 @@ def test_likelihood_of_a_bin_matches_scipy(low, high):
 
 def test_tail_matches_scipy():
     points = np.linspace(-12, 40, 209, dtype=np.float32)
-    values = [gibbs_bins.log_tail(point) for point in points]
+    values = [bins.log_tail(point) for point in points]
     np.testing.assert_allclose(values, log_ndtr(-points.astype(float)), rtol=1e-6, atol=2e-6)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from qmimo.model.constellation import CONSTELLATIONS
-from qmimo.receivers import products
-from qmimo.receivers.denoisers import level_moments
-from qmimo.receivers.fastmath import decay, mills
-from qmimo.receivers.output_step import bin_scores
+from qmimo.receivers.amp import products
+from qmimo.receivers.amp.denoisers import level_moments
+from qmimo.receivers.amp.fastmath import decay, mills
+from qmimo.receivers.amp.output_step import bin_scores
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit
 
 from qmimo import Quantizer, System, estimate
-from qmimo.receivers import robust
+from qmimo.receivers.robust import receiver as robust
 
 ONE_BIT, TWO_BITS, SKEWED = Quantizer([0.0]), Quantizer.uniform(2, 0.5), Quantizer([-0.1, 0.4, 1.5])
 SMALL = System(16, 64, 16, 144, 10, adc=TWO_BITS)
@@ -54,12 +54,14 @@ def test_it_is_algorithm_1_where_that_is_sound():
     np.testing.assert_array_equal(next(runs(system))[1].llr, next(runs(system, "jcd"))[1].llr)
 
 
+@pytest.mark.slow
 def test_low_snr_beats_algorithm_1():
     system = System(24, 96, 24, 216, -2)
     assert ser(system, "jcd_robust", 4) < 0.95 * ser(system, "jcd", 4)
 
 
 @pytest.mark.parametrize(("snr_db", "margin"), [(5, 1.05), (15, 1.2)])
+@pytest.mark.slow
 def test_gaussian_data_is_near_the_sampled_posterior(snr_db, margin):
     system = System(12, 48, 12, 108, snr_db, "gaussian")
     assert mse(system, "jcd_robust", 4) < margin * mse(system, "gibbs", 4)
@@ -75,6 +77,7 @@ def test_gaussian_data_is_near_the_sampled_posterior(snr_db, margin):
         {"snr_db": 10, "correlation": 0.6, "constellation": "16qam", "adc": None},
     ],
 )
+@pytest.mark.slow
 def test_llrs_imply_the_measured_error_rate(changes):
     system = replace(SMALL, **changes)
     implied = measured = 0

@@ -7,9 +7,9 @@ from scipy.stats import norm, unitary_group
 
 from qmimo import System
 from qmimo.model.constellation import CONSTELLATIONS, complex_normal
-from qmimo.receivers.ep_ambiguity import Ambiguity
-from qmimo.receivers.ep_modes import learn_modes
-from qmimo.receivers.ep_search import best_fits
+from qmimo.receivers.robust.ambiguity import Ambiguity
+from qmimo.receivers.robust.modes import learn_modes
+from qmimo.receivers.robust.search import best_fits
 
 
 def modes_of(system, seed=0):

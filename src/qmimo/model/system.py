@@ -163,8 +163,7 @@ class System:
         else:
             pilots = self.pilot_sequences.copy()
         data = self.alphabet.draw(rng, self.users, self.data) * self.data_power**0.5
-        received = complex_normal(rng, self.antennas, self.pilots + self.data)
-        received *= self.noise**0.5
+        received = complex_normal(rng, self.antennas, self.pilots + self.data, variance=self.noise)
         received += (h / self.users**0.5) @ np.hstack([pilots, data])
         for adc, rows in self.adc_groups:
             if adc is not None:

@@ -12,16 +12,19 @@ from numpy.typing import ArrayLike
 from qmimo import checks
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import System
-from qmimo.receivers import amp, gibbs, linear, robust
+from qmimo.receivers import linear
+from qmimo.receivers.amp import schemes
+from qmimo.receivers.gibbs.sampler import gibbs
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate, decisions
+from qmimo.receivers.robust.receiver import jcd_robust
 
 RECEIVERS: dict[str, Callable[..., Estimate]] = {
-    "jcd": amp.jcd,
-    "pilot_only": amp.pilot_only,
-    "perfect_csir": amp.perfect_csir,
-    "jcd_robust": robust.jcd_robust,
-    "gibbs": gibbs.gibbs,
+    "jcd": schemes.jcd,
+    "pilot_only": schemes.pilot_only,
+    "perfect_csir": schemes.perfect_csir,
+    "jcd_robust": jcd_robust,
+    "gibbs": gibbs,
     "lmmse": linear.lmmse,
     "zf": linear.zf,
     "mrc": linear.mrc,
@@ -51,7 +54,9 @@ def estimate(
     """
     receiver = checks.one_of("receiver", receiver, RECEIVERS)
     if unknown := set(options) - set(allowed := receiver_options(receiver)):
-        raise ValueError(f"{receiver} has no option {min(unknown)!r}; it takes: {', '.join(allowed) or 'none'}")
+        raise ValueError(
+            f"{receiver} has no option {min(unknown)!r}; it takes: {', '.join(allowed) or 'none'}"
+        )
     if channel is None and receiver == "perfect_csir":
         raise ValueError("channel must be given for perfect_csir, as an (antennas, users) matrix; got None")
     if channel is not None and receiver not in TAKE_A_CHANNEL:
@@ -59,7 +64,10 @@ def estimate(
     problem = normalize(received, pilots, system, channel, rng)
     if channel is None and not problem.pilots.any():
         return denormalize(_prior(problem), system)
-    return denormalize(RECEIVERS[receiver](problem, **options), system)
+    result = RECEIVERS[receiver](problem, **options)
+    if channel is None and (fault := _pilot_fault(problem.pilots)):
+        result = replace(result, converged=False, warning="; ".join(filter(None, (fault, result.warning))))
+    return denormalize(result, system)
 
 
 @lru_cache
@@ -119,6 +127,19 @@ def _normalized(system: System) -> System:
         pilot_sequences="random",  # a receiver reads the pilots that it is given
         channels=None,  # and never the user's true channels
     )
+
+
+def _pilot_fault(pilots: np.ndarray) -> str:
+    """Why no receiver can identify some user: exchanging or turning users would explain the block as well."""
+    gram = pilots @ pilots.conj().T
+    energy = gram.diagonal().real
+    if not energy.all():
+        return f"user {energy.argmin()} sends no pilot, so no receiver can find its phase"
+    parallel = np.triu(abs(gram) ** 2 > (1 - 1e-6) * np.outer(energy, energy), 1)
+    if parallel.any():
+        first, second = np.argwhere(parallel)[0]
+        return f"users {first} and {second} have the same pilot up to a factor, so it cannot tell them apart"
+    return ""
 
 
 def _prior(problem: Problem) -> Estimate:

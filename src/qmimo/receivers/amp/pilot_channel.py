@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmimo.receivers.output_step import bin_scores
+from qmimo.receivers.amp.output_step import bin_scores
 
 STEP = 0.85  # the weight of each new message
 

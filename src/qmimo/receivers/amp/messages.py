@@ -9,17 +9,18 @@ The algorithm runs on A = H/√K. It differs from the printed lines in two ways:
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from qmimo.receivers import denoisers
-from qmimo.receivers.denoisers import FIELD, IMAG, MEAN, MOMENTS, POWER, PRECISION, REAL, VARIANCE
-from qmimo.receivers.fastmath import TINY
-from qmimo.receivers.output_step import output_step
-from qmimo.receivers.products import LANES, multiply, multiply_transposed
+from qmimo.receivers.amp import denoisers
+from qmimo.receivers.amp.denoisers import FIELD, IMAG, MEAN, MOMENTS, POWER, PRECISION, REAL, VARIANCE
+from qmimo.receivers.amp.fastmath import TINY
+from qmimo.receivers.amp.output_step import output_step
+from qmimo.receivers.amp.patches import Patch, allocate, cut
+from qmimo.receivers.amp.products import multiply, multiply_transposed
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +53,14 @@ class Messages:
         self.noise, self.levels = start.noise.astype(np.float32), start.levels.astype(np.float32)
         self.prior = None if start.prior is None else start.prior.astype(np.float32)
 
-        self.a, self.x, self._s, self.damped_s, self.z, self._data_product, self._channel_product = _allocate(
+        self.patches = cut(start.low, start.high, start.score)
+        self.a, self.x, self._data_product, self._channel_product = allocate(
             (denoisers.PLANES, users, antennas), (denoisers.PLANES, users, length),
-            (3, antennas, length), (antennas, 2 * length), (antennas, 2 * length),
             (3, users, length - pilots), (3, users, antennas),
         )  # fmt: skip
         denoisers.believe(self.a, start.mean.T, start.variance.T)
         denoisers.believe(self.x[:, :, :pilots], start.pilots, 0.0)
         self.x[VARIANCE, :, pilots:] = 1
-        self.damped_s.view(np.complex64)[:, :pilots] = start.score
         self.damped_vp = np.zeros((3, length), np.float32)  # the columns' factors of lines 3 and 5
         self.vs_rows, self.damped_vs_rows = np.zeros((2, antennas), np.float32)
         self.vs_columns, self.damped_vs_columns, self.energy = np.zeros((3, length), np.float32)
@@ -74,7 +74,7 @@ class Messages:
         """
         step = np.float32(damping if self.sweeps else 1.0)
         self.sweeps += 1
-        a, x, s, data = self.a, self.x, self._s, self.data_columns
+        a, x, data = self.a, self.x, self.data_columns
 
         # Lines 1–10.
         by_user, by_antenna = a[MOMENTS] @ self._each_antenna, self._each_user @ a[MOMENTS]
@@ -83,21 +83,18 @@ class Messages:
         self.damped_vp += step * (
             np.array([from_variance[0], from_power[1], from_variance[1]]) - self.damped_vp
         )
-        multiply(a[MEAN].transpose(0, 2, 1), x[MEAN], s)
-        z_move, z_size = output_step(
-            s, by_antenna / (totals[:, None] + TINY), self.damped_vp, self.noise, self.start.low,
-            self.start.high, step, self.damped_s, self.z if watch_z else self.z[:0],
-            self.vs_rows, self.vs_columns, self.energy,
-        )  # fmt: skip
+        by_antenna /= totals[:, None] + TINY
+        self.vs_rows[:] = self.vs_columns[:] = self.energy[:] = 0
+        z_move, z_size = np.sum(
+            [self._sweep_patch(p, by_antenna, step, watch_z) for p in self.patches], axis=0
+        )
 
         # Lines 11–18. Both updates see the beliefs from before either.
         total = self.vs_rows @ self._each_antenna + TINY
         damped_total = self.damped_vs_rows @ self._each_antenna + TINY
         power, error = a[POWER] @ self.vs_rows / total, a[VARIANCE] @ self.damped_vs_rows / damped_total
-        multiply(a[MEAN], s[:, :, data], self._data_product)
         a_moves, distance = np.zeros(3), 0.0
         if self.prior is not None:
-            multiply_transposed(x[MEAN], s, self._channel_product)
             a_moves[:] = denoisers.update(
                 a, self._channel_product, x[POWER] @ self.vs_columns / total, self.vs_rows,
                 x[VARIANCE] @ self.damped_vs_columns / damped_total, self.damped_vs_rows,
@@ -124,6 +121,26 @@ class Messages:
             float(distance + x_moves[0]),
             float(overlap / (move * lead + 1e-60) ** 0.5),
         )
+
+    def _sweep_patch(
+        self, patch: Patch, by_antenna: np.ndarray, step: np.float32, watch_z: bool
+    ) -> tuple[float, float]:
+        """Lines 1–10 on one patch, and its share of the products in lines 12 and 14."""
+        rows, columns, s, pilots = patch.rows, patch.columns, patch.planes, self.data_columns.start
+        a, x = self.a[MEAN, :, rows], self.x[MEAN, :, columns]
+        multiply(a.transpose(0, 2, 1), x, s)
+        z_sums = output_step(
+            s, by_antenna[:, rows].copy(), self.damped_vp[:, columns].copy(), self.noise[rows], patch.low,
+            patch.high, step, patch.damped_s, patch.z if watch_z else patch.z[:0],
+            self.vs_rows[rows], self.vs_columns[columns], self.energy[columns],
+        )  # fmt: skip
+        if columns.stop > pilots:
+            first = max(columns.start, pilots)
+            out = self._data_product[:, :, first - pilots : columns.stop - pilots]
+            _collect(multiply, a, s[:, :, first - columns.start :], out, add=rows.start > 0)
+        if self.prior is not None:
+            _collect(multiply_transposed, x, s, self._channel_product[:, :, rows], add=columns.start > 0)
+        return z_sums
 
     def misfits(self) -> Iterator[tuple[float, int]]:
         """Σ|ŝ|²/Σv^s with the number of samples behind it, for the pilot and for the data columns.
@@ -156,20 +173,13 @@ def channel_scale(power: float, error: float) -> float:
     return min(power + error, 1e5 * error + 1e-4 * power) + float(TINY)
 
 
-def _allocate(*shapes: tuple[int, ...]) -> list[np.ndarray]:
-    """Float32 zeros of each shape, starting on cache lines.
-
-    They share one allocation, which the allocator keeps for the next block. Separate ones go back to
-    the operating system, and fetching their pages again takes as long as five sweeps.
-    """
-    sizes = [math.prod(shape) for shape in shapes]
-    pool = np.zeros(sum(sizes) + LANES * len(sizes), np.float32)
-    arrays = []
-    for shape, size in zip(shapes, sizes, strict=True):
-        pool = pool[-(pool.ctypes.data // pool.itemsize) % LANES :]
-        arrays.append(pool[:size].reshape(shape))
-        pool = pool[size:]
-    return arrays
+def _collect(product: Callable[..., None], a: np.ndarray, b: np.ndarray, out: np.ndarray, add: bool) -> None:
+    if add:
+        term = np.empty(out.shape, np.float32)
+        product(a, b, term)
+        out += term
+    else:
+        product(a, b, out)
 
 
 def _complex(planes: np.ndarray) -> np.ndarray:

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmimo.receivers.messages import Messages, Residuals, Start
+from qmimo.receivers.amp.messages import Messages, Residuals, Start
 
 SMALLEST_STEP = 0.05
 ROUNDING = 1e-12  # the direction of a smaller move says nothing
+STRIDE = 1.3  # the weight that hurries the last, slow drift towards a fixed point
 EXPLOSION = 10  # a move this many times the prior power, and the opening moves, is divergence
 
 
@@ -52,9 +53,10 @@ def guarded_sweeps(start: Start, tolerance: float) -> Iterator[Progress]:
     damping, stuck = Damping(), None
     while True:
         messages, opening, first_step, nearly = Messages(start), 1.0, damping.step, False
+        stride = False
         while True:
             with np.errstate(all="ignore"):
-                residuals = messages.sweep(damping.step, watch_z=nearly)
+                residuals = messages.sweep(STRIDE if stride else damping.step, watch_z=nearly)
             if not math.isfinite(residuals.change + residuals.distance + residuals.turn):
                 break
             if messages.sweeps <= 2:
@@ -64,6 +66,7 @@ def guarded_sweeps(start: Start, tolerance: float) -> Iterator[Progress]:
             # Heavy damping makes changes small without bringing the fixed point nearer.
             allowed = tolerance * min(1, 2 * damping.step) ** 2
             settled = messages.sweeps > 2 and max(residuals.change, residuals.z_change) < allowed
+            stride = residuals.turn > 0.9 and ROUNDING < residuals.change < 1e-5 and damping.step > 0.5
             nearly = residuals.change < 100 * allowed
             if settled and not _fits(messages):
                 stuck = Progress(messages, converged=False, stuck=True)

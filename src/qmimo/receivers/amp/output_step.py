@@ -3,11 +3,11 @@
 import numpy as np
 
 from qmimo.jit import kernel
-from qmimo.receivers.fastmath import FAST, HALF, ONE, TWO, ZERO, Single, decay, flushed, mills
+from qmimo.receivers.amp.fastmath import FAST, HALF, ONE, TWO, ZERO, Single, decay, flushed, mills
 
 FURTHEST = np.float32(1e5)  # in standard deviations; the score of a bin further away saturates
 NARROW = np.float32(0.25)  # below this width, differences of tails cancel and a series takes over
-PEAK, THIRD, FIFTEENTH = np.float32([(2 * np.pi) ** -0.5, 1 / 3, 1 / 15])
+PEAK, THIRD, FIFTEENTH = np.array([(2 * np.pi) ** -0.5, 1 / 3, 1 / 15], np.float32)
 
 # The three functions below give E[u] and 1 − Var[u] for a standard normal u in (near, near + width],
 # a bin that is mirrored so that most of it lies above 0.
@@ -108,15 +108,13 @@ def output_step(
     """Turn `planes` (3, N, T) from the three real products of Â·X̂ into Re ŝ, Im ŝ and their difference.
 
     Line 3 is rows[0]⊗columns[0] + rows[1]⊗columns[1], and line 5 adds rows[1]⊗columns[2]. The damped ŝ
-    and Ẑ, which are (N, 2T) with the parts interleaved like the edges, are updated in place. Also written are
+    and Ẑ, which are (N, 2T) with the parts interleaved like the edges, are updated in place. Added up are
     the row and column sums of v^s, and the column sums of |ŝ|². Returns Σ|ΔẐ|² and Σ|Ẑ|²,
     or zeros if `z` has no rows.
     """
     length = planes.shape[2]
     p, vp = np.empty(2 * length, np.float32), np.empty(2 * length, np.float32)
     scale, slope, bend = np.empty_like(p), np.empty_like(p), np.empty_like(p)
-    vs_columns[:] = 0
-    energy[:] = 0
     change = size = 0.0
     for n in range(planes.shape[1]):  # everything for one antenna stays in the first cache
         first, second, third, s_bar = planes[0, n], planes[1, n], planes[2, n], damped[n]
@@ -149,6 +147,6 @@ def output_step(
                 row_change += (new_z - z_row[i]) * (new_z - z_row[i])
                 row_size += new_z * new_z
                 z_row[i] = new_z
-        vs_rows[n] = row_vs
+        vs_rows[n] += row_vs
         change, size = change + row_change, size + row_size
     return change, size

@@ -8,12 +8,12 @@ Unlike Algorithm 1, neither step needs the columns of A to be nearly orthogonal.
 
 import numpy as np
 
+from qmimo.receivers.amp.denoisers import level_moments
+from qmimo.receivers.amp.output_step import bin_scores
 from qmimo.receivers.bussgang import linearize
-from qmimo.receivers.denoisers import level_moments
-from qmimo.receivers.ep_ambiguity import Ambiguity, adjoint
-from qmimo.receivers.ep_modes import learn_modes
-from qmimo.receivers.output_step import bin_scores
 from qmimo.receivers.problem import Problem
+from qmimo.receivers.robust.ambiguity import Ambiguity, adjoint
+from qmimo.receivers.robust.modes import learn_modes
 
 NOISE_FLOOR = 1e-9
 # The weight of each new value.

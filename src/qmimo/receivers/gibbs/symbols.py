@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from qmimo.jit import kernel
-from qmimo.receivers.gibbs_bins import VECTOR_MATH, log_mass_and_mean, log_tail
+from qmimo.receivers.gibbs.bins import VECTOR_MATH, log_mass_and_mean, log_tail
 
 LOG_EAGERNESS = math.log(0.95)  # below 1, or a scan of a flat posterior would cycle
 

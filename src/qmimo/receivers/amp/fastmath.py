@@ -14,14 +14,21 @@ Single = Any  # a float32 inside a kernel
 
 # Sums may be reordered and multiply-adds fused, but infinities and NaNs keep their meaning.
 FAST = {"contract", "reassoc", "nsz"}
-ZERO, HALF, ONE, TWO = np.float32([0, 0.5, 1, 2])
+ZERO: Single = np.float32(0)
+HALF: Single = np.float32(0.5)
+ONE: Single = np.float32(1)
+TWO: Single = np.float32(2)
 TINY = np.float32(1e-30)
 LOG2_E = np.float32(np.log2(np.e))
 LOWEST_POWER = np.float32(-40)  # products of two results stay clear of the slow subnormal numbers
 
-EXP2 = tuple(np.float32([1.00000007, 0.693146967, 0.240221197, 0.0555071347, 0.00967554084, 0.00132764099]))
-EXCESS_TOP = tuple(np.float32([0.797884626, 0.595782283, 0.219872495, 0.0450514732, 0.00452325582]))
-EXCESS_BOTTOM = tuple(np.float32([1, 1.20213588, 0.686407414, 0.228902434, 0.045051671, 0.00452325546]))
+EXP2 = tuple(
+    np.array([1.00000007, 0.693146967, 0.240221197, 0.0555071347, 0.00967554084, 0.00132764099], np.float32)
+)
+EXCESS_TOP = tuple(np.array([0.797884626, 0.595782283, 0.219872495, 0.0450514732, 0.00452325582], np.float32))
+EXCESS_BOTTOM = tuple(
+    np.array([1, 1.20213588, 0.686407414, 0.228902434, 0.045051671, 0.00452325546], np.float32)
+)
 
 
 @kernel(fastmath=FAST, forceinline=True)

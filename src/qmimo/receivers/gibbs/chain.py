@@ -4,12 +4,15 @@ Time is the first axis, so that samples = x @ h.T + noise treats the two factors
 h (N, K) is H/√K, x (T, K) holds the pilots and then the data, and samples (T, N) precede the ADC.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg.lapack import zpotrf, ztrtri
 
 from qmimo.jit import kernel
 from qmimo.model.constellation import complex_normal
-from qmimo.receivers import gibbs_bins, gibbs_symbols
+from qmimo.receivers.gibbs import bins
+from qmimo.receivers.gibbs.symbols import scan_given_bins, scan_given_samples
 from qmimo.receivers.problem import Problem
 
 RELAXATION = 0.95  # 0 would draw afresh, and 1 only mirror
@@ -50,7 +53,7 @@ class Chain:
             max(system.antennas, system.data + system.pilots * system.pilot_power) * system.user_gains.max()
         )
         single = energy < 1e4 * system.users * system.noise and system.noise < 1e6
-        self.dtype = np.complex64 if single else np.complex128
+        self.dtype: Any = np.complex64 if single else np.complex128
         self.levels = system.alphabet.levels.astype(np.float32 if single else np.float64)
         self.relaxation = RELAXATION
         self.quantized = system.adc is not None
@@ -60,10 +63,13 @@ class Chain:
         if system.correlation:
             index = np.arange(system.antennas)
             self.spectrum = np.linalg.eigh(system.correlation ** abs(index[:, None] - index))
-        self.low, self.high = (edge.astype(self.dtype) for edge in bin_edges(problem))
-        self.h = (channel / system.users**0.5).astype(self.dtype, order="C")
-        self.x = np.hstack([problem.pilots, system.alphabet.decide(data)]).T.astype(self.dtype, order="C")
-        self.samples = problem.received.T.astype(self.dtype, order="C")
+        edges: list[np.ndarray] = [edge.astype(self.dtype) for edge in bin_edges(problem)]
+        self.low, self.high = edges
+        self.h: np.ndarray = (channel / system.users**0.5).astype(self.dtype, order="C")
+        self.x: np.ndarray = np.hstack([problem.pilots, system.alphabet.decide(data)]).T.astype(
+            self.dtype, order="C"
+        )
+        self.samples: np.ndarray = problem.received.T.astype(self.dtype, order="C")
         self.update_samples()
 
         # What the latest updates knew of h and of the data; averaging these beats averaging the draws.
@@ -92,9 +98,7 @@ class Chain:
     def log_density(self) -> float:
         """Of the channel and discrete data given the bins, up to a constant."""
         signal = flat(self.x @ self.h.T)
-        fit = gibbs_bins.log_likelihood(
-            signal, flat(self.low), flat(self.high), self.deviation, signal.copy()
-        )
+        fit = bins.log_likelihood(signal, flat(self.low), flat(self.high), self.deviation, signal.copy())
         return float(fit - np.sum(abs(self.whitened(self.h)) ** 2 / self.prior))
 
     def whitened(self, h: np.ndarray) -> np.ndarray:
@@ -107,14 +111,14 @@ class Chain:
     def update_samples(self, columns: slice = slice(None)) -> None:
         if self.quantized:
             arrays = self.samples[columns], self.x[columns] @ self.h.T, self.low[columns], self.high[columns]
-            gibbs_bins.draw_in_bins(self.rng, *map(flat, arrays), self.deviation)
+            bins.draw_in_bins(self.rng, *map(flat, arrays), self.deviation)
 
     def refresh_samples(self, sweep: int) -> None:
         """Mostly by reflection, which is cheap and keeps the momentum of the overrelaxed updates."""
         if sweep % FRESH_SAMPLES == 0:
             self.update_samples()
         elif self.quantized:
-            gibbs_bins.reflect_in_bins(*map(flat, (self.samples, self.x @ self.h.T, self.low, self.high)))
+            bins.reflect_in_bins(*map(flat, (self.samples, self.x @ self.h.T, self.low, self.high)))
 
     def update_channel(self) -> None:
         weights = self.x.conj() * (1 / self.noise)
@@ -156,7 +160,7 @@ class Chain:
         signal, low, high = self.data @ self.h.T, self.low[self.pilots :], self.high[self.pilots :]
         arrays = (low - signal, high - signal, high - low, real_form(self.h.T).view(self.dtype))
         scaled = (np.multiply(split(array), 1 / self.deviation, dtype=np.float32) for array in arrays)
-        gibbs_symbols.scan_given_bins(
+        scan_given_bins(
             split(self.data), *scaled, self.one_bit, self.levels, self._log_uniforms(), self.log_weights
         )
         self.update_samples()
@@ -174,7 +178,7 @@ class Chain:
 
     def _scan(self, symbols: np.ndarray, field: np.ndarray, gram: np.ndarray) -> None:
         field -= symbols @ gram
-        gibbs_symbols.scan_given_samples(
+        scan_given_samples(
             split(symbols), split(field), real_form(gram), self.levels, self._log_uniforms(), self.log_weights
         )
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from qmimo.jit import kernel
 from qmimo.model.constellation import Constellation
-from qmimo.receivers.gibbs_bins import VECTOR_MATH, log_mass_and_mean
-from qmimo.receivers.output_step import bin_scores
+from qmimo.receivers.amp.output_step import bin_scores
+from qmimo.receivers.gibbs.bins import VECTOR_MATH, log_mass_and_mean
 
 DEPTH = 8  # the most parts in which a rival differs from the best column so far
 ROUNDS = 6  # the most times that the search moves on to a better column

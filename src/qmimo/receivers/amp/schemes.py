@@ -6,11 +6,11 @@ from itertools import islice
 import numpy as np
 
 from qmimo import checks
-from qmimo.receivers.messages import Start, channel_scale
-from qmimo.receivers.pilot_channel import PilotEstimate, pilot_estimates
+from qmimo.receivers.amp.messages import Start, channel_scale
+from qmimo.receivers.amp.pilot_channel import PilotEstimate, pilot_estimates
+from qmimo.receivers.amp.safeguards import Progress, guarded_sweeps
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate, decisions
-from qmimo.receivers.safeguards import Progress, guarded_sweeps
 
 TOLERANCE = 1e-8
 STUCK = "the estimate settled, but fits the samples far worse than the system's noise can explain"

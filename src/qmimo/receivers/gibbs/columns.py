@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from qmimo.jit import kernel
-from qmimo.receivers.gibbs_bins import log_likelihood
-from qmimo.receivers.gibbs_chain import Chain, flat, real_form, split
+from qmimo.receivers.gibbs.bins import log_likelihood
+from qmimo.receivers.gibbs.chain import Chain, flat, real_form, split
 from qmimo.receivers.problem import Problem
 
 

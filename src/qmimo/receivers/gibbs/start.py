@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qmimo.receivers import amp
-from qmimo.receivers.gibbs_chain import Chain
+from qmimo.receivers.amp.schemes import jcd
+from qmimo.receivers.gibbs.chain import Chain
 from qmimo.receivers.problem import Problem
 
 DISTORTION = 0.5  # about that of one bit; too much does less harm to a start than too little
@@ -32,7 +32,7 @@ def discrete_start(problem: Problem, noise: float, annealing: int) -> tuple[Chai
 
     Message passing is the better start where it works. Where it may not, the likelier of two starts wins.
     """
-    passed = amp.jcd(problem)
+    passed = jcd(problem)
     chain = _settled(problem, passed.channel, passed.data, noise)
     if noise >= TRAPPING_NOISE and not problem.system.correlation:
         return chain, 0

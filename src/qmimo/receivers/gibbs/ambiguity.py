@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from qmimo.model.constellation import complex_normal
-from qmimo.receivers import gibbs_bins
-from qmimo.receivers.gibbs_chain import Chain, bin_edges, flat
+from qmimo.receivers.gibbs import bins
+from qmimo.receivers.gibbs.chain import Chain, bin_edges, flat
 from qmimo.receivers.problem import Problem
 
 MAX_LEAPS = 12
@@ -75,7 +75,7 @@ class LinearMove:
         data_term = inverse @ data_gram @ inverse.conj().T
         signal = self.pilots @ moved.T
         score = np.empty_like(signal)
-        fit = gibbs_bins.log_likelihood(
+        fit = bins.log_likelihood(
             flat(signal), flat(chain.low), flat(chain.high), chain.deviation, flat(score)
         )
         excess = len(h) - len(chain.data)
@@ -100,7 +100,7 @@ class LinearMove:
         low, high = bin_edges(Problem(block.received, block.pilots, probe, None, chain.rng))
         signal = block.pilots.T @ block.channel.T / system.users**0.5
         score = np.empty(2 * signal.size)
-        gibbs_bins.log_likelihood(flat(signal), flat(low), flat(high), chain.deviation, score)
+        bins.log_likelihood(flat(signal), flat(low), flat(high), chain.deviation, score)
         information = np.mean(score**2) / 2
         pinning = np.maximum(self.strengths, 0) * system.antennas * chain.prior.mean() * information
         pinning += system.antennas * max(

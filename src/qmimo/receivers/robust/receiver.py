@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from qmimo.receivers import amp, linear
-from qmimo.receivers.ep import Propagation
-from qmimo.receivers.ep_search import best_fits
+from qmimo.receivers import linear
+from qmimo.receivers.amp.schemes import jcd
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate, decisions, decisions_from_levels
+from qmimo.receivers.robust.propagation import Propagation
+from qmimo.receivers.robust.search import best_fits
 
 MAX_SWEEPS = 100
 SEARCH_SWEEPS = 20  # discrete data first seeks the best rotation; early doubt would hide the alphabet
@@ -33,10 +34,10 @@ def jcd_robust(problem: Problem) -> Estimate:
 def _best_effort(problem: Problem) -> Estimate:
     system = problem.system
     if system.data == 0:
-        return amp.jcd(problem)
+        return jcd(problem)
     used = 0
     if system.alphabet.discrete:
-        first = amp.jcd(problem)
+        first = jcd(problem)
         if (
             first.converged
             and _error_rate(first.llr) < FEW_ERRORS

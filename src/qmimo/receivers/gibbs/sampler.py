@@ -7,10 +7,10 @@ from scipy.special import softmax
 
 from qmimo import checks
 from qmimo.model.system import System
-from qmimo.receivers.gibbs_ambiguity import LinearMove
-from qmimo.receivers.gibbs_chain import Chain
-from qmimo.receivers.gibbs_columns import ColumnMove
-from qmimo.receivers.gibbs_start import TRAPPING_NOISE, discrete_start, pilot_start
+from qmimo.receivers.gibbs.ambiguity import LinearMove
+from qmimo.receivers.gibbs.chain import Chain
+from qmimo.receivers.gibbs.columns import ColumnMove
+from qmimo.receivers.gibbs.start import TRAPPING_NOISE, discrete_start, pilot_start
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate, decisions_from_levels
 

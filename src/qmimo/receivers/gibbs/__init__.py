@@ -1,0 +1,1 @@
+"""A sampler of the exact posterior: `sampler` is the way in."""

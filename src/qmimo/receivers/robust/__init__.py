@@ -1,0 +1,1 @@
+"""The recommended receiver: `receiver` is the way in."""
