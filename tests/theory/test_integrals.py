@@ -64,6 +64,7 @@ def test_mmse_and_information(name, snr):
     )
     found = scalar_channel(float(snr), levels)
     assert found[0] == pytest.approx(mmse, rel=1e-7, abs=0)
+    assert found[1] == pytest.approx(1 - mmse, abs=1e-9)
     assert found[2] == pytest.approx(entropy - np.log(2 * np.pi * np.e), rel=1e-6)
 
 

@@ -72,6 +72,16 @@ def test_a_second_fixed_point_takes_over_as_the_snr_grows():
     assert differences[0] < 0 < differences[1]
 
 
+@pytest.mark.parametrize("constellation", ["qpsk", "64qam"])
+def test_very_low_snr_converges_to_the_gaussian_answer(constellation):
+    for snr_db in np.arange(-60, -20, 0.5):
+        system = replace(PAPER, snr_db=snr_db, constellation=constellation)
+        assert predict(system).snr_x == pytest.approx(
+            predict(replace(system, constellation="gaussian")).snr_x, rel=1e-5
+        )
+    assert optimal_step(replace(PAPER, snr_db=-40)) / 100 == pytest.approx(0.694, abs=0.002)
+
+
 def test_no_number_without_convergence(monkeypatch):
     monkeypatch.setattr(replica, "MAX_STEPS", 3)
     with pytest.raises(ArithmeticError, match="did not converge"):

@@ -56,11 +56,11 @@ def output_channel(known: float, unknown: float, thresholds: np.ndarray) -> tupl
         start = stop
         left = max(-REACH, -REACH * spread - origin)
         right = min(cluster[-1] + REACH, REACH * spread - origin)
+        first = max(origin - REACH, -REACH * spread)  # origin + left, without its cancellation
         if left < right:
             for node in range(int((right - left) / h) + 1):
-                u = left + node * h
-                weight = math.exp(-(((origin + u) / spread) ** 2) / 2)
-                local_fisher, local_entropy = _at(u, cluster)
+                weight = math.exp(-(((first + node * h) / spread) ** 2) / 2)
+                local_fisher, local_entropy = _at(left + node * h, cluster)
                 fisher += weight * local_fisher
                 entropy += weight * local_entropy
     norm = h / (spread * math.sqrt(2 * math.pi))

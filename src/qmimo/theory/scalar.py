@@ -25,7 +25,7 @@ def scalar_channel(snr: float, levels: np.ndarray) -> tuple[float, float, float]
     # The trapezoid rule converges geometrically once it resolves the decision boundaries, of width 1/d.
     h = min(0.5, 0.7 / d)
     top = (count - 1) / 2 * d
-    variance = equivocation = 0.0
+    variance = overlap = equivocation = 0.0
     for node in range(int((top + 9) / h) + 1):
         y = (node + 0.5) * h  # the integrands are even
         boundary = min(round(y / d), count // 2 - 1) * d
@@ -43,10 +43,13 @@ def scalar_channel(snr: float, levels: np.ndarray) -> tuple[float, float, float]
                 second += weight * (level - nearest) ** 2
                 surprise += weight * excess
         variance += math.exp(-least) * (second - first**2 / (1 + others))
+        overlap += math.exp(-least) * (1 + others) * (nearest - (count - 1) / 2 + first / (1 + others)) ** 2
         equivocation += math.exp(-least) * (surprise + (1 + others) * math.log1p(others))
     scale = 4 * h / (count * math.sqrt(2 * math.pi))  # both signs of y, both parts of X
     mmse = scale * variance * spacing**2
-    return mmse, 1 - mmse, 2 * math.log(count) - scale * equivocation
+    # At low SNR 1 − MMSE would cancel; at high SNR the overlap's nodes are skipped.
+    overlap = scale * overlap * spacing**2 if snr < 1 else 1 - mmse
+    return mmse, overlap, 2 * math.log(count) - scale * equivocation
 
 
 def symbol_error_rate(snr: np.ndarray, levels: np.ndarray) -> np.ndarray:
