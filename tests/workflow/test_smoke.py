@@ -134,7 +134,7 @@ class TestWhatAnEditReruns:
         del study.env["PYTHONPATH"]
 
     def test_a_receiver_reruns_simulation_and_no_theory(self, reruns):
-        jobs = reruns(edit="receivers/output_step.py")
+        jobs = reruns(edit="receivers/amp/output_step.py")
         assert "ser_simulated" in jobs["simulate"]
         assert "predict" not in jobs
 

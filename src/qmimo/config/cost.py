@@ -7,7 +7,7 @@ LIMITS = {"users": 2_000, "antennas": 100_000, "pilots": 1_000_000, "data": 1_00
 MAX_BLOCKS = 10_000_000
 MAX_GIGABYTES = 64
 
-# Measured at the paper's size on one 2024 server core; `benchmarks/cost.py` compares them with a machine.
+# Measured at the paper's size on one 2024 server core.
 BYTES_PER_SAMPLE = 400
 BYTES_PER_RECORD = 200
 SECONDS_PER_UNIT = 4e-9  # for jcd, with N·T·(K + 50) units in a block
@@ -20,14 +20,16 @@ _RELATIVE_TO_JCD = {
     "mrc": 0.3,
     "jcd_robust": 8,
 }
-_SWEEPS_PER_JCD = 15
-_PLAIN_ITERATIONS_PER_JCD = 1
+_SWEEPS_PER_JCD = 8
+_PLAIN_ITERATIONS_PER_JCD = 1.5
 
 
 def block_seconds(system: SystemSpec, receiver: ReceiverSpec) -> float:
     units = system.antennas * (system.pilots + system.data) * (system.users + 50)
     if receiver.name in ("gibbs", "posterior", "posterior_from_truth"):
         factor = (receiver.sweeps or 1500) / _SWEEPS_PER_JCD
+    elif not system.data:  # the pilot stage alone runs in double precision, and to convergence
+        factor = 5
     elif receiver.name.startswith("trace_printed"):
         factor = (receiver.max_iterations or 100) / _PLAIN_ITERATIONS_PER_JCD
     else:

@@ -80,7 +80,7 @@ claims:
     {where: Section IV-B, figure: fig4_pilot_error, statement: 1 bit needs 8 times the pilots of 4 bits for that,
      args: [1, 4, -30], value: 8, tolerance: 2, reason: "The same quarter that we allow the 4 which it multiplies."}
   pilot_channel_theory:
-    {where: Example 5, figure: extra_pilot_error, statement: The theory gives the pilot-only mse_H,
+    {where: Example 5, figure: extra_pilot_error, statement: "The theory gives the pilot-only mse_H, from 2 bits on",
      words: is the MSE, at_most: 0.5, unit: dB, reason: about_db}
   pilot_data_theory:
     {where: Example 5, figure: extra_pilot_only, statement: The theory gives the pilot-only mse_X, headline: true,

@@ -21,7 +21,7 @@ def canvas(width: float, height: float) -> tuple[Figure, Axes]:
 
 
 def text(axes: Axes, at: Point, words: str, **style: Any) -> None:
-    axes.text(*at, words, **{"ha": "center", "va": "center", "zorder": 4} | style)
+    axes.text(*at, words, ha="center", va="center", zorder=4, **style)
 
 
 def box(

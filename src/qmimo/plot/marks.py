@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 
 from qmimo.plot.style import GREY
 
@@ -40,8 +41,10 @@ def simulated(
     bars = np.transpose([[x[seen], low[seen]], [x[seen], high[seen]]], (2, 0, 1))
     # Added as an artist that sets no limits, since an interval can reach down to 0.
     axes.add_collection(LineCollection(list(bars), colors=style["color"], linewidths=0.9), autolim=False)
-    axes.plot(x[bound], high[bound], "_", color=style["color"], markersize=7)
     for position in zip(x[bound], high[bound], strict=True):
+        # Curves with the same number of blocks share their bound, so their arrows stand side by side.
+        taken = sum(getattr(other, "xy", None) == position for other in axes.texts)
+        beside = axes.transData + ScaledTranslation(0.085 * taken, 0, axes.figure.dpi_scale_trans)
         arrow = {
             "arrowstyle": "<|-",
             "color": style["color"],
@@ -49,7 +52,9 @@ def simulated(
             "shrinkB": 0,
             "mutation_scale": 7,
         }
-        axes.annotate("", position, (0, -12), textcoords="offset points", arrowprops=arrow)
+        axes.plot(*position, "_", color=style["color"], markersize=5, transform=beside)
+        axes.update_datalim([position])
+        axes.annotate("", position, (0, -12), xycoords=beside, textcoords="offset points", arrowprops=arrow)
 
 
 def legend(figure: Figure, entries: Sequence[tuple[str, dict[str, Any]]], columns: int | None = None) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 import qmimo
 from qmimo.model.system import Block, System
 from qmimo.montecarlo.trial import Row, Trial, score
-from qmimo.receivers.amp import jcd_iterates
+from qmimo.receivers.amp.schemes import jcd_iterates
 from qmimo.receivers.estimate import denormalize, estimate, normalize, units
-from qmimo.receivers.gibbs import sample_posterior
+from qmimo.receivers.gibbs.sampler import sample_posterior
 from qmimo.receivers.plain import printed_iterates
 from qmimo.studies.traces import DEVIATIONS, DIVERGED
 
@@ -53,13 +53,11 @@ def _trace(
         errors = []
         with np.errstate(all="ignore"):
             for channel, data in iterates(normalize(block.received, block.pilots, system), max_iterations):
-                pairs = ((channel * unit_h, block.channel), (data * unit_x, block.data))
+                pairs = ((channel, block.channel / unit_h), (data, block.data / unit_x))
                 errors.append([np.mean(abs(found - true) ** 2) for found, true in pairs])
-        mse_h, mse_x = np.fmin(errors, DIVERGED).T
+        mse_h, mse_x = (np.fmin(errors, DIVERGED) * [unit_h**2, unit_x**2]).T
         row = score(system, block, np.nan_to_num(data, posinf=0, neginf=0) * unit_x)
-        settled = (
-            len(errors) > 1 and mse_h[-1] < DIVERGED and np.isclose(mse_h[-1], mse_h[-2], rtol=1e-3, atol=0)
-        )
+        settled = len(errors) > 1 and np.allclose(errors[-1], errors[-2], rtol=1e-3, atol=1e-9)
         last = {"mse_h": mse_h[-1], "mse_x": mse_x[-1], "converged": settled, "iterations": len(errors)}
         return row | last | {"trace_mse_h": mse_h, "trace_mse_x": mse_x}
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 DEVIATIONS = np.linspace(-4, 4, 81)  # where a distribution function is recorded
-DIVERGED = 1e3  # the recorded error of an iterate that is worse, or has overflowed
+DIVERGED = 4.0  # the error, over the power, of a sign flip; an iterate that is worse or NaN counts as this
 
 
 def as_curve(name: str, values: np.ndarray) -> xr.DataArray:

@@ -154,7 +154,7 @@ def iterations(run: Run) -> Finding:
 def more_iterations(run: Run) -> Finding:
     data = run["more_iterations"].sel(scheme="jcd")
     factor, point = worst(ratio(data.sel(receiver="limit_1000"), "ser", data.theory_ser))
-    at = data.sel(snr_db=point.snr_db)
+    at = data.sel(snr_db=point.snr_db.item())
     short, long = (float(at.ser.sel(receiver=name)) for name in ("limit_100", "limit_1000"))
     evidence = (
         f"At {place(at)}, the SER is {short:.3f} with a limit of 100 and {long:.3f} with 1,000; the "

@@ -36,7 +36,7 @@ def _theory_against_optimum(run: Run, name: str) -> Finding:
             ratios.low, data.debiased_mse_x_low.sel(receiver=CHAINS[1], drop=True) / theory
         )
     factor, point = worst(ratios.isel(size=-1))
-    at = {"bits": point.bits, "snr_db": point.snr_db}
+    at = {"bits": point.bits.item(), "snr_db": point.snr_db.item()}
     trend = ", ".join(
         f"{r:.2f} at K = {k}" for r, k in zip(ratios["mean"].sel(at).values, data["size"].values, strict=True)
     )
@@ -64,7 +64,7 @@ def algorithm_optimal(run: Run, name: str) -> Finding:
     mean, low, _ = (1 + end / own.mean("block") for end in over_blocks(jcd - own))
     high = 1 + over_blocks(jcd - truth)[2] / truth.mean("block")
     factor, point = worst(xr.Dataset({"mean": mean, "low": low, "high": np.maximum(high, mean)}))
-    at = data[metric].sel(bits=point.bits, snr_db=point.snr_db)
+    at = data[metric].sel(bits=point.bits.item(), snr_db=point.snr_db.item())
     evidence = (
         f"At {place(point)}, its error is {at.sel(receiver='jcd'):.3f} against "
         f"{at.sel(receiver='posterior'):.3f} "

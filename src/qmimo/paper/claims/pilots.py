@@ -87,12 +87,22 @@ def pilots_needed_ratio(run: Run, few: int, many: int, mse_db: float) -> Finding
 
 
 def pilot_channel_theory(run: Run) -> Finding:
+    """Signs without noise hide the length of each row of H: a floor of 1/(4K), gone in the limit."""
     data = run["pilot_error_simulated"].sel(scheme="pilot_only", receiver="pilot_only")
-    factor, point = worst_factor(ratio(data, "mse_h", data.theory_mse_h))
-    return Finding(
-        f"At the worst point ({place(point)}) simulation is {point.ratio:.3f} times the theory.",
-        in_db(factor),
+    floor = (data.bits == 1) / (4 * data.users)
+    factor, point = worst_factor(ratio(data, "mse_h", data.theory_mse_h).where(data.bits > 1))
+    one_bit, plus_floor = (
+        worst_factor(ratio(data, "mse_h", data.theory_mse_h + added).sel(bits=[1]))[1].ratio
+        for added in (0, floor)
     )
+    evidence = (
+        f"At the worst point ({place(point)}) simulation is {point.ratio:.2f} times the theory. At 1 bit "
+        "it is up "
+        f"to {one_bit:.2f} times, since noiseless signs leave a finite system a floor of about 1/(4K); "
+        "with that "
+        f"added, the worst ratio is {plus_floor:.2f}."
+    )
+    return Finding(evidence, in_db(factor))
 
 
 def pilot_data_theory(run: Run) -> Finding:
