@@ -7,6 +7,9 @@ import pytest
 from scipy.optimize import brentq
 
 from qmimo import Quantizer, System, optimal_step, predict, predict_pilot_only_refined
+from qmimo.config.study import Experiment
+from qmimo.paper.derived import DERIVED
+from qmimo.studies.predictions import predict_study
 from qmimo.theory.asymptote import pilot_constant_db, spike_integral
 from qmimo.theory.step import least_distortion_step
 
@@ -105,6 +108,18 @@ def test_noiseless_pilots(bits, expected):
 def test_optimal_step(bits, constellation, expected):
     systems = [paper(x, bits, constellation=constellation) for x in range(-5, 31, 5)]
     assert [optimal_step(s) / s.received_rms for s in systems] == pytest.approx(expected, abs=6e-4)
+
+
+def test_line_through_the_optimal_steps():
+    sweep = {
+        "constellation": ["qpsk", "16qam", "64qam", "gaussian"],
+        "bits": [2, 3],
+        "snr_db": list(range(0, 31, 5)),
+    }
+    experiment = Experiment(base={"step": "optimal"}, study={"sweep": sweep, "predictions": "jcd"}, seed=0)
+    DERIVED["optimal_step"](dataset := predict_study(experiment), experiment)
+    assert dataset.a0.values == pytest.approx([0.6878, 0.4157], abs=1e-4)
+    assert dataset.a1.values == pytest.approx([-0.0154, -0.0097], abs=1e-4)
 
 
 def test_least_distortion_step():

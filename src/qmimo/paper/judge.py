@@ -34,7 +34,12 @@ class Judgement:
 
     @property
     def ours(self) -> str:
-        return "" if self.figure is None else f"{self.figure.mean:.{3 if self.claim.value is None else 6}g}"
+        """To the paper's decimals, and at least two; or to three digits where the paper gives a word."""
+        if self.figure is None:
+            return ""
+        if self.claim.value is None:
+            return f"{self.figure.mean:.3g}"
+        return f"{self.figure.mean:.{max(len(self.paper.partition('.')[2]), 2)}f}"
 
     @property
     def tolerance(self) -> str:
@@ -84,7 +89,8 @@ def _judge(claim: Claim, run: Run) -> Judgement:
     if figure and math.isinf(figure.low):
         evidence += " This run's systems are too small to tell."
     elif figure and figure.low < figure.high:
-        evidence += f" Our figure's 95% interval is {figure.low:.3g} to {figure.high:.3g}."
+        unit = f" {claim.unit}".rstrip().replace(" %", "%")
+        evidence += f" We judge {figure.mean:.3g}{unit} (95% interval {figure.low:.3g} to {figure.high:.3g})."
     return Judgement(claim, verdict, evidence, figure)
 
 

@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import xarray as xr
 
 from qmimo.montecarlo.intervals import Interval
@@ -12,6 +11,7 @@ from qmimo.paper.claims.evidence import (
     crossing,
     db,
     in_db,
+    largest,
     percent,
     place,
     ratio,
@@ -142,13 +142,15 @@ def algorithm_works(run: Run) -> Finding:
 
 
 def iterations(run: Run) -> Finding:
-    counts = _simulated(run, "jcd").iterations
-    median = float(np.median(counts))
+    data = _simulated(run, "jcd")
+    counts = data.iterations.where(data.theory_ser <= LOW_SNR_SER)
+    most, where = largest(counts)
     evidence = (
-        f"Over the points of Fig. 5b the mean count has a median of {median:.0f}, and ranges from "
-        f"{counts.min():.0f} to {counts.max():.0f}."
+        f"Away from low SNR, the mean count at Fig. 5b's points has a median of {counts.median():.0f}, "
+        "and ranges "
+        f"from {counts.min():.0f} to {most:.0f} ({where}). Our stop test is stricter than the paper's."
     )
-    return Finding(evidence, corrected=median)
+    return Finding(evidence, corrected=float(counts.median()))
 
 
 def more_iterations(run: Run) -> Finding:

@@ -39,7 +39,7 @@ def gap_shrinks(run: Run) -> Finding:
 def _block(run: Run, beta_t: float, beta_d: float) -> xr.Dataset:
     data = run["csir_gap_pilots"]
     for name in data.case.values:
-        case = data.sel(case=name, drop=True)
+        case = data.sel(case=name)
         if case.pilots == beta_t * case.users and case.data == beta_d * case.users:
             return case
     raise NotApplicable(f"This run has no case with β_t = {beta_t} and β_d = {beta_d}.")

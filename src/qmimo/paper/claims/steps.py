@@ -56,21 +56,24 @@ def step_by_input(run: Run) -> Finding:
 
 def step_by_ratio(run: Run, count: str) -> Finding:
     data = run["step_sensitivity"]
-    reference = data.sel(case="reference", drop=True)
+    reference = data.sel(case="reference").reset_coords()
     change = 100 * abs(data.normalized_step / reference.normalized_step - 1)
-    most, where = largest(change.where(data[count] != reference[count]))
+    change = change.where(data[count] != reference[count])
+    (most, where), (lower, _) = largest(change), largest(change.where(data.snr_db <= 15))
     ratios = (data.antennas if count == "antennas" else data.pilots + data.data) / data.users
-    return Finding(
+    evidence = (
         f"With the ratio from {ratios.min():g} to {ratios.max():g}, it changes by up to {most:.0f}% "
-        f"({where}).",
-        most,
+        f"({where}), "
+        f"and up to 15 dB by at most {lower:.0f}%."
     )
+    return Finding(evidence, most)
 
 
 def fit_coefficient(run: Run, name: str, bits: int) -> Finding:
     data = run["optimal_step"].sel(bits=bits)
     evidence = (
-        f"Fitted through {data.sizes['constellation']} inputs from {data.snr_db.min():g} to "
+        f"It is {data[name]:.4f}, fitted through {data.sizes['constellation']} inputs from "
+        f"{data.snr_db.min():g} to "
         f"{data.snr_db.max():g} dB; the paper's window is not stated."
     )
     return Finding(evidence, float(data[name]))
