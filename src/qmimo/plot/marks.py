@@ -34,12 +34,14 @@ def simulated(
     seen, bound = mean > 0, (mean == 0) & (high > 0)
     bound[1:] &= mean[:-1] != 0
     low = np.maximum(low, mean * 1e-12)  # a logarithmic axis has no 0
+    moderate = seen & (low > mean / 3) & (high < mean * 3)
     if scale:
         mean, low, high = scale(mean), scale(low), scale(high)
     linked = {"linewidth": 0.8} if joined else {"linestyle": ""}
     axes.plot(x, np.where(seen, mean, np.nan), zorder=3, **style | linked)
     bars = np.transpose([[x[seen], low[seen]], [x[seen], high[seen]]], (2, 0, 1))
-    # Added as an artist that sets no limits, since an interval can reach down to 0.
+    # Only moderate intervals set the axis limits, since others can reach down to 0.
+    axes.update_datalim(np.column_stack([np.tile(x[moderate], 2), np.r_[low[moderate], high[moderate]]]))
     axes.add_collection(LineCollection(list(bars), colors=style["color"], linewidths=0.9), autolim=False)
     for position in zip(x[bound], high[bound], strict=True):
         # Curves with the same number of blocks share their bound, so their arrows stand side by side.
@@ -100,7 +102,7 @@ def blocks_note(dataset: xr.Dataset) -> str:
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     note = f"Simulation: {count} blocks a point, with 95% intervals."
     if (dataset.ser == 0).any():
-        note += " An arrow is an upper bound where no error was seen."
+        note += " An arrow is the upper bound from where on no error was seen."
     if unconverged := int(dataset.unconverged.sum()):
         note += f" {unconverged:,} of {int(dataset.blocks.sum()):,} runs did not converge; all are counted."
     return note

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from itertools import product
 
 import numpy as np
@@ -96,6 +97,7 @@ def _metric(dataset: xr.Dataset) -> str:
 
 def _axis_label(axis: xr.DataArray) -> str:
     text, units = axis.attrs.get("long_name", str(axis.name)), axis.attrs.get("units", "1")
+    text = re.sub(r"(\w)_([td])\b", r"$\1_\2$", text)  # T_t and β_d
     return text[0].upper() + text[1:] + (f" ({units})" if units not in ("1", "bit") else "")
 
 

@@ -59,7 +59,7 @@ LABELS = {
     "mse_x": r"$\mathrm{mse}_X$",
     "mse_h": r"$\mathrm{mse}_H$",
     "beta_t": r"Pilots per user, $\beta_t = T_t/K$",
-    "normalized_step": r"Normalized step, $\Delta/\sqrt{1+\sigma_w^2}$",
+    "normalized_step": r"Normalized step, $\Delta\,/\,(1+\sigma_w^2)^{1/2}$",
     "jcd": "JCD",
     "perfect_csir": "Perfect CSIR",
     "pilot_only": "Pilot-only",

@@ -31,6 +31,9 @@ def predict(system: System, scheme: str = "jcd") -> Prediction:
     `scheme` is jcd, pilot_only or perfect_csir. A system outside the theory's assumptions raises
     ValueError, and an iteration that does not converge raises ArithmeticError.
 
+    For jcd it promises more than a receiver can attain at low SNR, with Gaussian data, and with fewer
+    pilots than users; see docs/optimum.md.
+
     >>> round(predict(System(users=50, antennas=200, pilots=50, data=450, snr_db=5)).ser, 5)
     0.00092
     """
