@@ -3,7 +3,7 @@
 
 run: quick # results go to results/<run> and figures/<run>
 seed: 0
-blocks: 48 # for each point of a study that states none: Fig. 5 (the paper uses 10,000)
+blocks: 80 # for each point of a study that states none: Fig. 5 (the paper uses 10,000)
 precision: null # such as 0.1: stop a point once its 95% interval is within ±10%; `blocks` is then a cap
 shard_seconds: 20 # the length of one simulation job; it never changes a result
 
@@ -134,7 +134,7 @@ paper:
         unquantized: {bits: unquantized, snr_db: 4}
     predictions: jcd
     receivers: decoupling
-    blocks: 32
+    blocks: 64
 
   finite_size:
     sweep:
@@ -158,7 +158,7 @@ paper:
       - {name: trace, max_iterations: 60}
       - {name: trace_printed, max_iterations: 60}
       - {name: trace_printed_damped, max_iterations: 60}
-    blocks: 2
+    blocks: 4
 
   more_iterations: # does a higher limit close the gap at low SNR?
     system: {bits: unquantized}
@@ -167,7 +167,7 @@ paper:
     receivers:
       - {name: jcd, label: limit_100, max_iterations: 100}
       - {name: jcd, label: limit_1000, max_iterations: 1000}
-    blocks: 4
+    blocks: 8
     keep_blocks: true
 
   mixed_adc: # a share of the antennas is unquantized
@@ -192,13 +192,14 @@ paper:
     sweep: {bits: [1, 3, unquantized], snr_db: [0, 5, 10, 15, 20, 25]}
     predictions: [pilot_only, pilot_only_refined]
     receivers: pilot_only
-    blocks: 16
+    blocks: 32
 
   optimum_qpsk: # the exact posterior, sampled from the receiver's own start and from the truth
     sweep: {bits: [1, unquantized], size: [4, 8, 12], snr_db: [-2, 0, 3]}
     predictions: jcd
     receivers: [jcd, jcd_robust, {name: posterior, sweeps: 300}, {name: posterior_from_truth, sweeps: 300}]
-    blocks: 4
+    blocks: 16
+    symbols: 10000
     keep_blocks: true
 
   optimum_gaussian:
@@ -206,5 +207,6 @@ paper:
     sweep: {bits: [1, unquantized], size: [4, 8, 12], snr_db: [0, 5, 15]}
     predictions: jcd
     receivers: [jcd, jcd_robust, {name: posterior, sweeps: 300}, {name: posterior_from_truth, sweeps: 300}]
-    blocks: 4
+    blocks: 16
+    symbols: 10000
     keep_blocks: true

@@ -1,16 +1,21 @@
 """Measure the tuned receiver against its plain twin on one core: the tables of docs/performance.md."""
 
 import argparse
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from qmimo.cli.init import write_study
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import Block, System
 from qmimo.receivers import plain
@@ -156,12 +161,43 @@ def whole_blocks() -> None:
     table(["Median block", "Draw, ms", "Estimate, ms", "Iterations", "One iteration, ms"], rows)
 
 
+def two_workers(blocks: int) -> None:
+    """Wall time of Fig. 5's simulation in the workflow, start-up and merge included."""
+
+    def seconds(folder: str, cores: int, count: int) -> float:
+        run = f"cores{cores}_{count}"
+        command = [
+            sys.executable,
+            "-m",
+            "snakemake",
+            f"results/{run}/ser_simulated.nc",
+            "--cores",
+            str(cores),
+        ]
+        start = time.perf_counter()
+        subprocess.run(
+            [*command, "--config", f"run={run}", f"blocks={count}"],
+            cwd=folder,
+            check=True,
+            capture_output=True,
+        )
+        return time.perf_counter() - start
+
+    with tempfile.TemporaryDirectory() as folder:
+        write_study(Path(folder))
+        seconds(folder, 2, 1)  # compiles whatever is not yet cached
+        one, two = seconds(folder, 1, blocks), seconds(folder, 2, blocks)
+    header = ["Fig. 5's simulation", "One worker", "Two workers", "Speed-up (at least 1.8)"]
+    table(header, [[f"{blocks} blocks a point", f"{one:.0f} s", f"{two:.0f} s", f"{one / two:.2f}"]])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--blocks", type=int, default=10, help="against the baseline, at each of three points"
+        "--blocks", type=int, default=30, help="against the baseline, at each of three points"
     )
     parser.add_argument("--stress-blocks", type=int, default=2000, help="in the search for lost blocks")
+    parser.add_argument("--workflow-blocks", type=int, default=48, help="for one worker against two")
     parser.add_argument("--blas", action="store_true", help="use BLAS for the products on any processor")
     options = parser.parse_args()
     products.WIDE &= not options.blas
@@ -173,6 +209,8 @@ def main() -> None:
         whole_blocks()
         if options.stress_blocks > 0:
             lost_blocks(options.stress_blocks)
+    if options.workflow_blocks > 0:
+        two_workers(options.workflow_blocks)
 
 
 if __name__ == "__main__":

@@ -86,6 +86,11 @@ def test_predict_gives_the_librarys_numbers(qmimo_command):
         assert float(row["theory_ser"]) == qmimo.predict(system, row["scheme"]).ser
 
 
+def test_predict_cautions_where_the_theory_is_out_of_reach(qmimo_command):
+    assert "promises far more" in qmimo_command("predict --pilots 1").err
+    assert not qmimo_command("predict").err
+
+
 def test_simulate_gives_the_librarys_numbers(qmimo_command):
     line = f"simulate {SMALL} --bits 2 --snr-db 0,3 --receiver zf,jcd --blocks 70 --precision 0.2 --seed 3"
     assert (
