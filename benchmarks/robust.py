@@ -40,8 +40,8 @@ def cases() -> Iterator[Case]:
     yield Case("QPSK, unquantized, −2 dB", paper)
     for snr_db in (5, 15):
         yield Case(f"Gaussian, {snr_db} dB", replace(paper, constellation="gaussian", snr_db=snr_db), "gibbs")
-    for bits, snrs in ((0, (0, 2, 5)), (3, (0, 3, 6)), (2, (0, 2, 4, 7)), (1, (0, 4, 8, 12, 16))):
-        for snr_db in snrs:
+    for bits in (0, 3, 2, 1):
+        for snr_db in range(-2, 17, 2):
             system = replace(paper, snr_db=snr_db, adc=Quantizer.uniform(bits, 0.5) if bits else None)
             yield Case(f"Fig. 5, {f'{bits}-bit' if bits else 'unquantized'}, {snr_db} dB", system, weight=0.5)
     small = System(users=16, antennas=64, pilots=16, data=144, snr_db=10, adc=Quantizer.uniform(2, 0.5))
