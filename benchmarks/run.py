@@ -82,11 +82,12 @@ def against_baseline(blocks: int) -> None:
     columns = []
     for bits, snr_db in POINTS:
         system, measured = paper(bits, snr_db), []
-        tuned(system, draw(system, 0))
-        drawn = [draw(system, bits, index) for index in range(blocks)]
-        # One block after another, as in a simulation: the baseline would leave the memory cold for each.
-        runs = [timed(partial(tuned, system, block)) for block in drawn]
-        for block, (fast_ms, fast) in zip(drawn, runs, strict=True):
+        for index in range(blocks):
+            # The two take turns, so that both meet the same load. The baseline leaves the memory cold,
+            # which a simulation never does, so another block goes first.
+            tuned(system, draw(system, 0))
+            block = draw(system, bits, index)
+            fast_ms, fast = timed(partial(tuned, system, block))
             problem = normalize(block.received, block.pilots, system)
             with np.errstate(all="ignore"):
                 slow_ms, slow = timed(partial(plain.jcd, problem, damping=0.4 if bits == 1 else 0.5))
