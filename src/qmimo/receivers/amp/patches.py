@@ -46,11 +46,7 @@ def _spans(length: int, most: int) -> list[slice]:
 
 
 def allocate(*shapes: tuple[int, ...]) -> list[np.ndarray]:
-    """Float32 zeros of each shape, starting on cache lines.
-
-    They share one allocation, which the allocator keeps for the next block. Separate ones go back to
-    the operating system, and fetching their pages again takes as long as five sweeps.
-    """
+    """Float32 zeros of each shape, starting on cache lines, from one allocation."""
     sizes = [math.prod(shape) for shape in shapes]
     pool = np.zeros(sum(sizes) + LANES * len(sizes), np.float32)
     arrays = []

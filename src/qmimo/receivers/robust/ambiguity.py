@@ -4,10 +4,14 @@ Message passing takes the errors in the rows of H to be independent. It therefor
 overrates what it knows of M's unitary part, which only the pilots, the alphabet and unequal gains fix.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import brentq
 
 from qmimo.model.system import System
+
+Operator = Callable[[np.ndarray], np.ndarray]
 
 # The sites understate how firmly the alphabet holds the rotation. With this factor, found by
 # simulation, the error rate that the LLRs imply at low SNR is near the measured one.
@@ -44,18 +48,21 @@ class Ambiguity:
         strengths, self.basis = np.linalg.eigh(concentration)
         self.strengths = np.maximum(strengths, 0)
 
-    def newton_step(self, gradient: np.ndarray, taken: np.ndarray) -> np.ndarray:
+    def newton_step(
+        self, gradient: np.ndarray, taken: np.ndarray, dtype: type[np.complexfloating]
+    ) -> np.ndarray:
         """What Newton's method adds to the move δ = `taken`, for the derivative `gradient` in conj(δ)."""
-        rest, delta = gradient - self._information(taken), np.zeros_like(taken)
-        direction = guess = self._rough_inverse(rest)
+        information, rough_inverse = self._information(dtype), self._rough_inverse(dtype)
+        rest, delta = gradient.astype(dtype) - information(taken.astype(dtype)), np.zeros(taken.shape, dtype)
+        direction = guess = rough_inverse(rest)
         size = np.vdot(rest, guess).real
         for _ in range(NEWTON_ROUNDS):
-            response = self._information(direction)
+            response = information(direction)
             curvature = np.vdot(direction, response).real
             if not (size > 0 and curvature > 0):
                 break
             delta, rest = delta + size / curvature * direction, rest - size / curvature * response
-            guess = self._rough_inverse(rest)
+            guess = rough_inverse(rest)
             size, before = np.vdot(rest, guess).real, size
             direction = guess + size / before * direction
         return delta / max(1, float(np.linalg.norm(delta, 2)) / LONGEST_STEP)
@@ -74,26 +81,37 @@ class Ambiguity:
         shrink = np.maximum(strengths / bounded * (1 - variances.sum(axis=1) / 2), 0)
         return (basis * shrink) @ adjoint(basis), shares @ (1 - shrink**2)
 
-    def _information(self, delta: np.ndarray) -> np.ndarray:
+    def _information(self, dtype: type[np.complexfloating]) -> Operator:
         """Fisher's information times δ: from the pilots, the data's mean and covariance, and the prior."""
-        system, spread = self.system, delta * self.site_variance
-        covariance = (spread + adjoint(spread)) @ (self.blurred * self.site_variance)
-        return (
-            self.gram @ delta @ self.pilot_gram
-            + self.blurred @ (delta @ self.site_gram + system.data * covariance)
-            + system.antennas * (self.gain_ratios * delta + adjoint(delta))
-            + FLOOR * system.users * delta
+        system, real = self.system, np.finfo(dtype).dtype
+        gram, pilot_gram, site_gram, blurred, heard = np.array(
+            [self.gram, self.pilot_gram, self.site_gram, self.blurred, self.blurred * self.site_variance],
+            dtype,
         )
+        variance = (system.data * self.site_variance).astype(real)
+        diagonal = (system.antennas * self.gain_ratios + FLOOR * system.users).astype(real)
 
-    def _rough_inverse(self, gradient: np.ndarray) -> np.ndarray:
+        def times(delta: np.ndarray) -> np.ndarray:
+            spread = delta * variance
+            from_data = blurred @ (delta @ site_gram + (spread + adjoint(spread)) @ heard)
+            return gram @ delta @ pilot_gram + from_data + diagonal * delta + system.antennas * adjoint(delta)
+
+        return times
+
+    def _rough_inverse(self, dtype: type[np.complexfloating]) -> Operator:
         """The inverse of `_information` if the Gram matrix of A were white; it couples δ_ij only to δ_ji."""
-        system, basis = self.system, self.basis
+        system, basis = self.system, self.basis.astype(dtype)
         pinning = self.strengths + FLOOR * system.users
         heard = np.mean(self.blurred.diagonal().real * self.site_variance)
-        stiffness = system.antennas + system.data * heard**2
-        turned, row = adjoint(basis) @ gradient @ basis, pinning[:, None]
-        solved = (row + stiffness) * turned - stiffness * adjoint(turned)
-        return basis @ (solved / (row * pinning + stiffness * (row + pinning))) @ adjoint(basis)
+        stiffness, row, back = system.antennas + system.data * heard**2, pinning[:, None], adjoint(basis)
+        determinant = row * pinning + stiffness * (row + pinning)
+        own, mirrored = np.array([(row + stiffness) / determinant, stiffness / determinant], dtype)
+
+        def times(gradient: np.ndarray) -> np.ndarray:
+            turned = back @ gradient @ basis
+            return basis @ (own * turned - mirrored * adjoint(turned)) @ back
+
+        return times
 
 
 def _seen(symbol_gram: np.ndarray, channel_gram: np.ndarray) -> np.ndarray:

@@ -136,8 +136,9 @@ class Propagation:
         if ambiguity is not None:
             matched = adjoint(before / self.variance[self.row_class, None])
             taken = np.linalg.solve(self.gram + 1e-6 * np.diag(self.gram.diagonal() + 1e-9), matched @ move)
+            newton = ambiguity.newton_step(adjoint(before) @ score, taken, self.dtype)
             # Averaging successive leaps keeps a steady drift, and cancels a swing to and fro.
-            self.leap += LEAP_RENEWAL * (ambiguity.newton_step(adjoint(before) @ score, taken) - self.leap)
+            self.leap += LEAP_RENEWAL * (newton - self.leap)
             identity, half = np.eye(system.users), LEAP_STEP / 2 * self.leap
             leap = np.linalg.solve(identity - half, identity + half)  # Cayley's transform
             self.a, self.x = self.a @ leap, self._times(np.linalg.inv(leap), self.x)

@@ -12,7 +12,7 @@ from qmimo.receivers.result import Estimate, decisions, decisions_from_levels
 from qmimo.receivers.robust.propagation import Propagation
 from qmimo.receivers.robust.search import best_fits
 
-MAX_SWEEPS = 100
+MAX_SWEEPS = 70  # which keeps the cost within ten times that of jcd
 SEARCH_SWEEPS = 20  # discrete data first seeks the best rotation; early doubt would hide the alphabet
 TOLERANCE = 3e-4  # on the squared change of Ĥ in a sweep, over its variance
 STEPS = (1.0, 0.3)  # the second is for blocks on which the first blows up
