@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -61,20 +62,24 @@ def few_paths(rng: np.random.Generator, system: System, paths: int) -> np.ndarra
     return np.sum(waves * complex_normal(rng, paths, system.users), axis=1) / np.sqrt(paths)
 
 
-def measure(case: Case, receiver: Callable, blocks: int, seed: int) -> tuple[np.ndarray, float]:
-    """The error in each block, and the CPU seconds that a block takes."""
-    system, errors, seconds = case.system, [], 0.0
+def measure(
+    case: Case, receivers: dict[Any, Callable], blocks: int, seed: int
+) -> tuple[dict[Any, np.ndarray], dict[Any, float]]:
+    """Each receiver's error in each block, and its CPU seconds. They take turns, so they meet one load."""
+    system = case.system
+    errors, seconds = {name: np.empty(blocks) for name in receivers}, dict.fromkeys(receivers, 0.0)
     for index in range(blocks):
         rng = np.random.default_rng([seed, index])
         block = system.draw(rng, channel=few_paths(rng, system, case.paths) if case.paths else None)
         problem = normalize(block.received, block.pilots, system, rng=rng)
-        began = time.process_time()
-        with np.errstate(all="ignore"):  # a fixed damping may diverge
-            result = receiver(problem)
-        seconds += time.process_time() - began
-        miss = abs(result.symbols - block.data)
-        errors.append(np.mean(~(miss < 1e-6) if system.alphabet.discrete else miss**2))
-    return np.array(errors), seconds / blocks
+        for name, receiver in receivers.items():
+            began = time.process_time()
+            with np.errstate(all="ignore"):  # a fixed damping may diverge
+                result = receiver(problem)
+            seconds[name] += (time.process_time() - began) / blocks
+            miss = abs(result.symbols - block.data)
+            errors[name][index] = np.mean(~(miss < 1e-6) if system.alphabet.discrete else miss**2)
+    return errors, seconds
 
 
 def interval(values: np.ndarray, sign: str = "") -> str:
@@ -82,13 +87,12 @@ def interval(values: np.ndarray, sign: str = "") -> str:
 
 
 def row(case: Case, blocks: int, seed: int) -> list[str]:
-    errors, seconds, cells = {}, {}, dict.fromkeys(COLUMNS, "")
-    for name in ("jcd_robust", "jcd", "lmmse", *(["gibbs"] if case.rival == "gibbs" else [])):
-        errors[name], seconds[name] = measure(case, RECEIVERS[name], blocks, seed)
-        cells[name] = interval(errors[name])
+    names = ("jcd", "jcd_robust", "lmmse", *(["gibbs"] if case.rival == "gibbs" else []))
+    errors, seconds = measure(case, {name: RECEIVERS[name] for name in names}, blocks, seed)
+    cells = dict.fromkeys(COLUMNS, "") | {name: interval(errors[name]) for name in names}
     if case.rival == "best damping":
         fixed = partial(plain.jcd, max_iterations=PLAIN_ITERATIONS)
-        tried = {step: measure(case, partial(fixed, damping=step), blocks, seed)[0] for step in DAMPINGS}
+        tried, _ = measure(case, {step: partial(fixed, damping=step) for step in DAMPINGS}, blocks, seed)
         best = min(tried, key=lambda step: tried[step].mean())
         errors[case.rival], cells[case.rival] = tried[best], f"{interval(tried[best])} at {best}"
     difference = interval(errors["jcd_robust"] - errors[case.rival or "jcd"], "+")
@@ -106,7 +110,7 @@ def main() -> None:
     print("| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
     with threadpool_limits(1):
         warm_up = Case("", System(4, 16, 4, 20, 15, adc=Quantizer.uniform(2, 0.5), correlation=0.9))
-        measure(warm_up, RECEIVERS["jcd_robust"], 4, 0)  # compiles the kernels outside the timing
+        measure(warm_up, {"": RECEIVERS["jcd_robust"]}, 4, 0)  # compiles the kernels outside the timing
         for case in cases():
             if arguments.only in case.name:
                 blocks = max(round(case.weight * arguments.blocks), 2)

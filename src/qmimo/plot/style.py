@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from qmimo.files import atomic
 
-COLUMN, PAGE = 3.6, 7.2  # inches, for a two-column journal
+PAGE = 7.2  # inches across both columns of a journal
 GREY = "#6b6b6b"
 _COLOURS = (
     "#0072b2",
