@@ -25,8 +25,7 @@ def run_predict(given: Given, schemes: list[str], output: Path | None) -> None:
     ):
         say(
             "With Gaussian data or fewer pilots than users, the paper's theory for jcd promises far more "
-            "than a "
-            "receiver attains. Check it with qmimo simulate."
+            "than a receiver attains. Check it with qmimo simulate."
         )
     if output:
         save_table(dataset, output)
