@@ -79,3 +79,11 @@ def test_another_system_is_not_judged(archive, change):
 def test_a_point_that_the_run_left_out_is_not_judged(archive):
     found = judge_all(archive | {"ser_theory": archive["ser_theory"].drop_sel(bits=3)})
     assert (found["snr_3_bits"].verdict, found["snr_2_bits"].verdict) == (DOES_NOT_APPLY, REPRODUCED)
+
+
+def test_of_two_chains_that_did_not_meet_the_lower_counts_against_the_theory(archive):
+    data = archive["optimum_gaussian"]
+    apart = archive | {"optimum_gaussian": data.assign(settled=0 * data.settled)}
+    chains = data.sel(size=50, scheme="jcd", receiver=["posterior", "posterior_from_truth"])
+    lower = (chains.mse_x.min("receiver") / chains.theory_mse_x).max().item()
+    assert judge_all(apart)["theory_optimal_gaussian"].figure.mean == pytest.approx(100 * (lower - 1))

@@ -44,8 +44,7 @@ def simulated(
     axes.update_datalim(np.column_stack([np.tile(x[moderate], 2), np.r_[low[moderate], high[moderate]]]))
     axes.add_collection(LineCollection(list(bars), colors=style["color"], linewidths=0.9), autolim=False)
     for position in zip(x[bound], high[bound], strict=True):
-        # Curves with the same number of blocks share their bound, so their arrows stand side by side.
-        taken = sum(getattr(other, "xy", None) == position for other in axes.texts)
+        taken = _marks_near(axes, *position)  # the arrow stands beside them
         beside = axes.transData + ScaledTranslation(0.085 * taken, 0, axes.figure.dpi_scale_trans)
         arrow = {
             "arrowstyle": "<|-",
@@ -57,6 +56,12 @@ def simulated(
         axes.plot(*position, "_", color=style["color"], markersize=5, transform=beside)
         axes.update_datalim([position])
         axes.annotate("", position, (0, -12), xycoords=beside, textcoords="offset points", arrowprops=arrow)
+
+
+def _marks_near(axes: Axes, x: float, y: float) -> int:
+    """How many markers and arrows an arrow that hangs from (x, y) would cover."""
+    marked = (line.get_xydata() for line in axes.lines if line.get_marker() not in ("", "None"))
+    return sum(at == x and y / 3 <= level <= y * 1.2 for points in marked for at, level in np.asarray(points))
 
 
 def legend(figure: Figure, entries: Sequence[tuple[str, dict[str, Any]]], columns: int | None = None) -> None:

@@ -20,9 +20,8 @@ from qmimo.paper.claims.evidence import (
 )
 
 TARGET_SER = 1e-3  # the paper's operating point
-LOW_SNR_SER = (
-    0.05  # the paper does not say where low SNR ends; we end it where the predicted SER falls below this
-)
+LOW_SNR_SER = 0.05  # the paper does not say where low SNR ends; we end it at this predicted SER
+ENOUGH_ERRORS = 100  # to quote a ratio without its interval
 
 
 def _snr_for_target(run: Run, scheme: str, bits: float) -> float:
@@ -66,9 +65,8 @@ def _simulated(run: Run, scheme: str) -> xr.Dataset:
 
 def ser_agreement(run: Run, scheme: str) -> Finding:
     data = _simulated(run, scheme)
-    ratios = ratio(data, "ser", data.theory_ser).where(
-        (data.theory_ser >= TARGET_SER) & (data.theory_ser <= LOW_SNR_SER)
-    )
+    everywhere = ratio(data, "ser", data.theory_ser)
+    ratios = everywhere.where((data.theory_ser >= TARGET_SER) & (data.theory_ser <= LOW_SNR_SER))
     factor, point = worst_factor(ratios)
     evidence = (
         f"Over the {ratios['mean'].count():d} points with a predicted SER from {TARGET_SER:g} to "
@@ -76,6 +74,10 @@ def ser_agreement(run: Run, scheme: str) -> Finding:
         f"is {ratios['mean'].min():.2f} to {ratios['mean'].max():.2f} times the theory; the worst is "
         f"{place(point)}."
     )
+    tail = everywhere["mean"].where((data.theory_ser < TARGET_SER) & (data.symbol_errors >= ENOUGH_ERRORS))
+    if tail.notnull().any():
+        most, where = largest(tail)
+        evidence += f" At lower SERs, which we do not judge, it is up to {most:.2f} times ({where})."
     return Finding(evidence, corrected=factor)
 
 

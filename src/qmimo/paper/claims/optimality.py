@@ -29,7 +29,7 @@ def _theory_against_optimum(run: Run, name: str) -> Finding:
     theory = data[f"theory_{metric}"]
     own, truth = (ratio(data.sel(receiver=chain, drop=True), metric, theory) for chain in CHAINS)
     # Where the chains did not meet, they bracket the optimum. We report the lower, which favours the paper.
-    bracket = truth.assign(high=np.maximum(own.high, truth.high), low=np.minimum(own.low, truth.low))
+    bracket = truth.where(truth < own, own).assign(high=np.maximum(own.high, truth.high))
     ratios = ratio(data, "optimum", theory).where(data.settled == 1, bracket)
     if metric == "mse_x":  # a finite chain's own noise must not count against the theory
         ratios["low"] = np.minimum(
