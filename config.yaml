@@ -3,7 +3,7 @@
 
 run: quick # results go to results/<run> and figures/<run>
 seed: 0
-blocks: 80 # for each point of a study that states none: Fig. 5 (the paper uses 10,000)
+blocks: 48 # for each point of a study that states none: Fig. 5 (the paper uses 10,000)
 precision: null # such as 0.1: stop a point once its 95% interval is within ±10%; `blocks` is then a cap
 shard_seconds: 20 # the length of one simulation job; it never changes a result
 
