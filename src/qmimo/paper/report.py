@@ -49,7 +49,10 @@ def write_report(config: dict[str, Any], results: Path, figures: Path) -> None:
             verdict: counts[verdict] for verdict in VERDICTS if counts[verdict] or verdict != DOES_NOT_APPLY
         },
         "total": len(judgements),
-        "headlines": [j for j in judgements if j.claim.headline and j.verdict != DOES_NOT_APPLY],
+        "headlines": sorted(
+            (j for j in judgements if j.claim.headline and j.verdict != DOES_NOT_APPLY),
+            key=lambda j: VERDICTS.index(j.verdict),
+        ),
         "sections": sections,
         "figures": Path(os.path.relpath(figures, results)).as_posix(),
         "blocks": _blocks(datasets["ser_simulated"]),
