@@ -3,7 +3,7 @@
 
 run: quick # results go to results/<run> and figures/<run>
 seed: 0
-blocks: 48 # for each point of a study that states none: Fig. 5 (the paper uses 10,000)
+blocks: 32 # for each point of a study that states none: Fig. 5 (the paper uses 10,000)
 precision: null # such as 0.1: stop a point once its 95% interval is within ±10%; `blocks` is then a cap
 shard_seconds: 20 # the length of one simulation job; it never changes a result
 
@@ -145,7 +145,7 @@ paper:
     predictions: jcd
     receivers: jcd
     blocks: 2000
-    symbols: 2e6 # a large system stops after fewer blocks
+    symbols: 1e6 # a large system stops after fewer blocks
 
   convergence:
     system: {bits: 2}
@@ -175,7 +175,7 @@ paper:
     sweep: {bits: [1, 2], fine_share: [0, 0.1, 0.25, 0.5, 0.75, 1]}
     predictions: jcd
     receivers: jcd
-    blocks: 32
+    blocks: 16
 
   linear_receivers:
     sweep: {bits: [1, 2, 3], snr_db: [0, 4, 8, 12, 16]}
