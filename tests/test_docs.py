@@ -18,7 +18,7 @@ def test_python_blocks_run_and_print_what_their_comments_say(root, page, monkeyp
     monkeypatch.chdir(root)
     (code,) = blocks(root / page, "python")
     exec(code, {})
-    printed = [line.split()[0] for line in capsys.readouterr().out.splitlines()]
+    printed = [line.split()[0] for line in capsys.readouterr().out.splitlines() if line]
     assert printed
     for stated, found in zip(re.findall(r"print\(.*# ([\d.]+)", code), printed, strict=False):
         assert f"{float(found):.{len(stated.partition('.')[2])}f}" == stated
