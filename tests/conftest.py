@@ -68,3 +68,8 @@ def new_study(tmp_path_factory):
         return Study(folder, python)
 
     return new_study
+
+
+def pytest_collection_modifyitems(items):
+    """The workflow's tests take longest, so they start first."""
+    items.sort(key=lambda item: item.path.parent.name != "workflow")

@@ -24,18 +24,7 @@ def call(*command, **options):
 def install(folder, requirement, root):
     call(sys.executable, "-m", "venv", "--without-pip", folder)
     python = folder / "bin" / "python"
-    call(
-        UV,
-        "pip",
-        "install",
-        "-q",
-        "--compile-bytecode",
-        "-p",
-        python,
-        "-c",
-        root / "requirements.lock",
-        requirement,
-    )
+    call(UV, "pip", "install", "-q", "-p", python, "-c", root / "requirements.lock", requirement)
     return python
 
 

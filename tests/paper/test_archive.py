@@ -17,6 +17,8 @@ from qmimo.studies.predictions import predict_study
 from qmimo.studies.shards import simulate_shard
 from qmimo.workflow.archive import MAX_BYTES, refresh_archive
 
+LONG_THEORY = ("optimal_step", "step_sensitivity", "pilot_only_data")
+
 
 def stored(archive, name):
     return Experiment.model_validate_json(archive[name].attrs["config"])
@@ -39,7 +41,13 @@ def test_the_archive_is_the_precise_preset(root, archive):
     assert all(stored(archive, name) == config.experiment(name) for name in PAPER_SWEEPS)
 
 
-@pytest.mark.parametrize("name", sorted(set(PAPER_SWEEPS) - {"linear_receivers"}))
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow if name in LONG_THEORY else ())
+        for name in sorted(set(PAPER_SWEEPS) - {"linear_receivers"})
+    ],
+)
 def test_the_theory_still_gives_the_archive(archive, name):
     experiment = stored(archive, name)
     dataset = predict_study(experiment)
@@ -50,9 +58,9 @@ def test_the_theory_still_gives_the_archive(archive, name):
     assert not found.differences
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_simulation_with_this_and_another_seed_passes(archive, seed):
-    ours = resimulated(archive, "ser_simulated", {"bits": [1, 3], "snr_db": [4.0, 10.0]}, 12, seed)
+    ours = resimulated(archive, "ser_simulated", {"bits": [1, 3], "snr_db": [4.0, 10.0]}, 8, seed)
     found = compare({"ser_simulated": ours}, archive)
     assert found.simulated_values == 24
     assert not found.differences

@@ -3,6 +3,8 @@
 Each job imports what it needs when it runs, since start-up is much of a small job's time.
 """
 
+import atexit
+import gc
 import json
 import sys
 import time
@@ -13,6 +15,14 @@ import typer
 
 app = typer.Typer(pretty_exceptions_enable=False, add_completion=False)
 Paths = Annotated[list[Path] | None, typer.Argument()]
+
+
+@app.callback()
+def _start(context: typer.Context) -> None:
+    """Collecting garbage among the imported modules, at the start and at exit, is much of a short job."""
+    atexit.register(gc.freeze)
+    if context.invoked_subcommand not in ("predict", "simulate"):  # these can run long
+        gc.disable()
 
 
 @app.command()

@@ -8,7 +8,6 @@ from typing import Any
 
 import nbformat
 import papermill
-from ipykernel.kernelspec import make_ipkernel_cmd
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import KernelManager
 from nbconvert import HTMLExporter
@@ -21,7 +20,11 @@ class _OwnKernel(KernelManager):
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        return KernelSpec(argv=make_ipkernel_cmd(executable=sys.executable), language="python")
+        # It lives for seconds, and imports faster without the garbage collector.
+        launch = "import gc; gc.disable(); from ipykernel.kernelapp import launch_new_instance as go; go()"
+        return KernelSpec(
+            argv=[sys.executable, "-P", "-c", launch, "-f", "{connection_file}"], language="python"
+        )
 
 
 def execute_notebook(source: Path, executed: Path, parameters: dict[str, Any]) -> None:
