@@ -4,7 +4,9 @@ import re
 from collections import Counter
 
 import pytest
+from typer.testing import CliRunner
 
+from qmimo.cli.app import app
 from qmimo.config.load import load_config
 from qmimo.paper.judge import VERDICTS, judge_all
 
@@ -22,6 +24,13 @@ def test_python_blocks_run_and_print_what_their_comments_say(root, page, monkeyp
     assert printed
     for stated, found in zip(re.findall(r"print\(.*# ([\d.]+)", code), printed, strict=False):
         assert f"{float(found):.{len(stated.partition('.')[2])}f}" == stated
+
+
+def test_the_readmes_command_answers(root):
+    (command,) = re.findall(r"\./run qmimo (.*)", (root / "README.md").read_text(encoding="utf-8"))
+    result = CliRunner().invoke(app, command)
+    assert result.exit_code == 0
+    assert "needs bits=" in result.output
 
 
 def test_the_example_study_is_valid(root, tmp_path):

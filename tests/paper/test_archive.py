@@ -60,7 +60,7 @@ def test_the_theory_still_gives_the_archive(archive, name):
 
 @pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_simulation_with_this_and_another_seed_passes(archive, seed):
-    ours = resimulated(archive, "ser_simulated", {"bits": [1, 3], "snr_db": [4.0, 10.0]}, 8, seed)
+    ours = resimulated(archive, "ser_simulated", {"bits": [1, 3], "snr_db": [4.0, 10.0]}, 12, seed)
     found = compare({"ser_simulated": ours}, archive)
     assert found.simulated_values == 24
     assert not found.differences
