@@ -107,7 +107,7 @@ def blocks_note(dataset: xr.Dataset) -> str:
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     note = f"Simulation: {count} blocks a point, with 95% intervals."
     if (dataset.ser == 0).any():
-        note += " An arrow is the upper bound from where on no error was seen."
+        note += " An arrow is the upper bound from where on no error was seen; crowded ones are moved aside."
     if unconverged := int(dataset.unconverged.sum()):
         note += f" {unconverged:,} of {int(dataset.blocks.sum()):,} runs did not converge; all are counted."
     return note
