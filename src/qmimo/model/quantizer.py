@@ -88,6 +88,8 @@ class Quantizer:
         """The same ADC for a signal `factor` times as large."""
         if self.step is not None:
             return Quantizer.uniform(self.bits, self.step * factor)
+        if self.rounding_step is not None:
+            return Quantizer.rounding(self.bits, self.rounding_step * factor)
         return Quantizer(self.edges[1:-1] * factor)
 
     def bins(self, values: ArrayLike) -> np.ndarray:
@@ -108,6 +110,8 @@ class Quantizer:
         return self.levels.take(self.bins(parts)).view(np.complex128).reshape(values.shape)
 
     def __repr__(self) -> str:
+        if self.rounding_step is not None:
+            return f"Quantizer.rounding(bits={self.bits}, step={self.rounding_step!r})"
         if self.step is None:
             return f"Quantizer({list(self.thresholds)})"
         return f"Quantizer.uniform(bits={self.bits}, step={self.step!r})"

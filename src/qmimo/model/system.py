@@ -11,14 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qmimo import checks
-from qmimo.model.channel import draw_channel, draw_pilots, pick_channel
+from qmimo.model import band, limits
+from qmimo.model.channel import draw_channel, draw_pilots, draw_wide_pilots, pick_channel
 from qmimo.model.constellation import CONSTELLATIONS, LABELS, Constellation, complex_normal
 from qmimo.model.quantizer import Quantizer
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """What was sent and received in one block; all arrays are complex128."""
+    """What was sent and received in one block, as complex128.
+
+    With OFDM each array has a last axis: the W samples in time for `received`, and else the A active tones.
+    """
 
     channel: np.ndarray  # (N, K)
     pilots: np.ndarray  # (K, T_t)
@@ -45,6 +49,12 @@ class System:
             are; `gains` tells the receivers their power.
         labels: the bits that `llr` refers to: gray, or 3gpp for those of TS 38.211, in its order.
         power_control: scale each user's column of `channels`, in every block, to that user's gain.
+        subcarriers: W, the length of the FFT of OFDM; 1 is a flat block. `pilots` and `data` then count
+            OFDM symbols, and `pilot_sequences` and `channels` have a last axis of the A active subcarriers:
+            received = Q(IFFT(√(W/A)·H·X/√K) + noise).
+        active: the subcarriers that carry symbols, as signed indices or a count around 0; None is all.
+        taps: the relative power of each delay, one a sample, or a count of equal ones. Receivers use only
+            their number, as a bound on the delay.
     """
 
     users: int
@@ -64,6 +74,9 @@ class System:
     channels: np.ndarray | None = None
     labels: str = "gray"
     power_control: bool = False
+    subcarriers: int = 1
+    active: int | Sequence[int] | None = None
+    taps: int | Sequence[float] = 1
 
     def __post_init__(self) -> None:
         def keep(name: str, value: Any) -> None:
@@ -71,8 +84,13 @@ class System:
 
         for name, low in (("users", 1), ("antennas", 1), ("pilots", 0), ("data", 0)):
             keep(name, checks.whole(name, getattr(self, name), low))
+        if max(self.users, self.antennas) > limits.MAX_COUNT:
+            self.require_room()
         if self.pilots + self.data == 0:
             raise ValueError("pilots and data are both 0; a block needs at least one column")
+        keep("subcarriers", checks.whole("subcarriers", self.subcarriers, 1, band.MAX_SUBCARRIERS))
+        keep("active", band.checked_active(self.active, self.subcarriers))
+        keep("taps", band.checked_taps(self.taps, self.subcarriers))
         keep("snr_db", checks.within("snr_db", self.snr_db, -300, math.inf))
         keep("constellation", checks.one_of("constellation", self.constellation, CONSTELLATIONS))
         keep("labels", checks.one_of("labels", self.labels, LABELS))
@@ -110,11 +128,17 @@ class System:
     def _checked_pilot_sequences(self) -> str | np.ndarray:
         if isinstance(self.pilot_sequences, str):
             kind = checks.one_of("pilot_sequences", self.pilot_sequences, ("random", "orthogonal"))
-            if kind == "orthogonal" and self.pilots < self.users:
-                raise ValueError(f"orthogonal pilots need pilots ≥ users = {self.users}, got {self.pilots}")
+            shifts = max(self.tones.size // self.delay_profile.size, 1)
+            if kind == "orthogonal" and self.pilots * shifts < self.users:
+                rule, least = (
+                    "users·taps/active" if self.wideband else "users",
+                    math.ceil(self.users / shifts),
+                )
+                raise ValueError(f"orthogonal pilots need pilots ≥ {rule} = {least}, got {self.pilots}")
             return kind
-        shape = (self.users, self.pilots)
-        sequences = checks.matrix("pilot_sequences", self.pilot_sequences, shape, "users, pilots")
+        sequences = self.checked(
+            "pilot_sequences", self.pilot_sequences, users=self.users, pilots=self.pilots
+        )
         return _frozen_copy(sequences)
 
     def _checked_channels(self) -> np.ndarray | None:
@@ -122,21 +146,54 @@ class System:
             return None
         if self.correlation or self.rician:
             raise ValueError("channels are used as they are, so correlation and rician must be 0")
-        given = np.shape(self.channels)
+        given = np.shape(self.channels)[: -1 if self.wideband else None]
         is_pool = len(given) > 1 and given[-2] == self.antennas and given[-1] > self.users
-        shape = (self.antennas, given[-1] if is_pool else self.users)
+        axes = {"antennas": self.antennas, "users": given[-1] if is_pool else self.users}
         if len(given) == 3:
-            stack = checks.matrix(
-                "channels", self.channels, (max(given[0], 1), *shape), "matrices, antennas, users"
-            )
+            stack = self.checked("channels", self.channels, matrices=max(given[0], 1), **axes)
         else:
-            stack = checks.matrix("channels", self.channels, shape, "antennas, users")[None]
-        if self.power_control and (usable := stack.any(axis=1).sum(axis=1)).min() < self.users:
+            stack = self.checked("channels", self.channels, **axes)[None]
+        usable = stack.any(axis=(1, *range(3, stack.ndim))).sum(axis=1)
+        if self.power_control and usable.min() < self.users:
             raise ValueError(
                 f"power_control cannot scale a channel of zeros, and matrix {usable.argmin()} of channels "
                 f"has only {usable.min()} others; allowed: at least users = {self.users}"
             )
         return _frozen_copy(stack)
+
+    def checked(self, name: str, value: Any, **axes: int) -> np.ndarray:
+        """`value` as a complex array with these axes, and with OFDM that of the active subcarriers."""
+        names = ", ".join([*axes, "active subcarriers"] if self.wideband else axes)
+        return checks.matrix(name, value, (*axes.values(), *self.tone_shape), names)
+
+    def require_flat(self, name: str) -> None:
+        if self.wideband:
+            raise ValueError(f"{name} does not cover OFDM: subcarriers is {self.subcarriers}; allowed: 1")
+
+    def require_room(self) -> None:
+        """Refuse a block that is too large to draw and decode."""
+        limits.require_room(self.users, self.antennas, self.pilots + self.data, self.subcarriers)
+
+    @property
+    def wideband(self) -> bool:
+        return self.subcarriers > 1
+
+    @property
+    def tones(self) -> np.ndarray:
+        """The signed index of each active subcarrier, ascending."""
+        active = self.active or self.subcarriers
+        return band.centred(active) if isinstance(active, int) else np.array(active)
+
+    @cached_property
+    def tone_shape(self) -> tuple[int, ...]:
+        """The last axis that OFDM adds to channels, pilots and data."""
+        return self.tones.shape if self.wideband else ()
+
+    @property
+    def delay_profile(self) -> np.ndarray:
+        """Each tap's share of the power."""
+        powers = np.ones(self.taps) if isinstance(self.taps, int) else np.array(self.taps)
+        return powers / powers.sum()
 
     @property
     def noise(self) -> float:
@@ -162,7 +219,7 @@ class System:
         """The mean |H|² that each user really gets, shape (K,). `channels` can make it unlike `gains`."""
         if self.channels is None or self.power_control:
             return self.user_gains
-        powers = np.mean(abs(self.channels) ** 2, axis=(0, 1))
+        powers = np.mean(abs(self.channels) ** 2, axis=(0, 1, *range(3, self.channels.ndim)))
         return powers if powers.size == self.users else np.full(self.users, powers.mean())
 
     @cached_property
@@ -176,26 +233,50 @@ class System:
         return tuple((adc, np.array(antennas)) for adc, antennas in rows.items())
 
     def draw(self, rng: np.random.Generator, channel: ArrayLike | None = None) -> Block:
-        """One block, through `channel` (N, K) if that is given."""
+        """One block, through `channel` if that is given."""
         if not isinstance(rng, np.random.Generator):
             raise ValueError(f"rng must be a Generator, such as numpy.random.default_rng(0), got {rng!r}")
-        if channel is not None:
-            h = checks.matrix("channel", channel, (self.antennas, self.users), "antennas, users").copy()
-        elif self.channels is not None:
-            h = pick_channel(rng, self.channels, self.user_gains, self.power_control)
+        self.require_room()
+        if channel is None:
+            h = self._draw_channel(rng)
         else:
-            h = draw_channel(rng, self.antennas, self.user_gains, self.correlation, self.rician)
-        if isinstance(self.pilot_sequences, str):
-            pilots = draw_pilots(rng, self.pilot_sequences, self.users, self.pilots) * self.pilot_power**0.5
-        else:
-            pilots = self.pilot_sequences.copy()
-        data = self.alphabet.draw(rng, self.users, self.data) * self.data_power**0.5
-        received = complex_normal(rng, self.antennas, self.pilots + self.data, variance=self.noise)
-        received += (h / self.users**0.5) @ np.hstack([pilots, data])
+            h = self.checked("channel", channel, antennas=self.antennas, users=self.users).copy()
+        pilots = self._draw_pilots(rng)
+        data = self.alphabet.draw(rng, self.users, self.data, *self.tone_shape) * self.data_power**0.5
+        signal = self.noiseless(h, np.hstack([pilots, data]))
+        received = complex_normal(rng, *signal.shape, variance=self.noise)
+        received += signal
         for adc, rows in self.adc_groups:
             if adc is not None:
                 received[rows] = adc(received[rows])
         return Block(h, pilots, data, received)
+
+    def noiseless(self, channel: np.ndarray, symbols: np.ndarray) -> np.ndarray:
+        """What `symbols` (K, columns) give at the antennas, before the noise and the ADCs."""
+        if not self.wideband:
+            return (channel / self.users**0.5) @ symbols
+        by_tone = np.moveaxis(channel / self.users**0.5, -1, 0).copy() @ np.moveaxis(symbols, -1, 0).copy()
+        return band.in_time(np.moveaxis(by_tone, 0, -1), self.tones, self.subcarriers)
+
+    def _draw_channel(self, rng: np.random.Generator) -> np.ndarray:
+        if self.channels is not None:
+            return pick_channel(rng, self.channels, self.user_gains, self.power_control)
+        profile = self.delay_profile
+        taps = draw_channel(rng, self.antennas, self.user_gains, self.correlation, self.rician, profile)
+        if not self.wideband:
+            return taps[..., 0]
+        return np.tensordot(
+            taps, band.delay_responses(np.arange(profile.size), self.tones, self.subcarriers), 1
+        )
+
+    def _draw_pilots(self, rng: np.random.Generator) -> np.ndarray:
+        if not isinstance(kind := self.pilot_sequences, str):
+            return kind.copy()
+        if self.wideband:
+            pilots = draw_wide_pilots(rng, kind, self.users, self.pilots, self.tones, self.subcarriers)
+        else:
+            pilots = draw_pilots(rng, kind, self.users, self.pilots)
+        return pilots * self.pilot_power**0.5
 
     @cached_property
     def _identity(self) -> tuple[Any, ...]:
