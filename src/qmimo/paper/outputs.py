@@ -5,6 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+from qmimo.paper.published import published
+
 STUDY_PREFIX = "extra_study_"  # of the figure that the notebook `study` draws for a user's study
 
 
@@ -17,6 +19,14 @@ def read_outputs(folder: Path) -> dict[str, tuple[str, ...]]:
 def target_name(output: str) -> str:
     """`fig5` for fig5_ser; the others go by their full name."""
     return output.partition("_")[0] if output.startswith("fig") else output
+
+
+def page_of(output: str) -> str:
+    """The page that shows it. The article has the paper's own, and the first figure of each finding."""
+    evidence = [finding["figures"][0] for finding in published()["findings"].values()]
+    if output in evidence or not output.startswith("extra_"):
+        return "report"
+    return "studies" if output.startswith(STUDY_PREFIX) else "beyond"
 
 
 def _datasets(path: Path) -> tuple[str, ...]:

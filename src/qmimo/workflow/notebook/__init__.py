@@ -1,0 +1,1 @@
+"""An executed notebook, as it is stored and shown."""
