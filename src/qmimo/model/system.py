@@ -203,7 +203,7 @@ class System:
     @property
     def received_rms(self) -> float:
         """√E|Y|² in the data columns before the ADC: the paper's unit for the step."""
-        return math.sqrt(self.user_gains.mean() * self.data_power + self.noise)
+        return math.sqrt(self.channel_gains.mean() * self.data_power + self.noise)
 
     @property
     def alphabet(self) -> Constellation:
