@@ -1,6 +1,5 @@
 """Predicted curves, simulated points with their intervals, legends, and the note of what was run."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +12,6 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import offset_copy
 
 from qmimo.plot.points import DECORATION, Measured, Point
-from qmimo.plot.style import GREY
 
 FEWEST_JOINED = 4  # a line through fewer points would show a shape that nobody computed
 BOUND, FEW_BLOCKS = "no error seen", "rests on few blocks"
@@ -117,7 +115,7 @@ def legend(figure: Figure, entries: Sequence[tuple[str, dict[str, Any]]], column
 
 
 def footnote(figure: Figure, *sentences: str) -> None:
-    """The sentences under the figure, followed by the meaning of any special marks in it."""
+    """Give the figure its caption, which `save` writes: these sentences, and what any special marks mean."""
     lines = [line for axes in figure.axes for line in axes.lines]
     marks = {line.get_marker() for line in lines if line.get_label() == f"_{BOUND}"}
     notes = {point.note for line in lines if isinstance(line, Measured) for point in line.points}
@@ -126,8 +124,7 @@ def footnote(figure: Figure, *sentences: str) -> None:
         "A triangle on the lower edge is a point with no error; the CSV has its bound." * ("v" in marks),
         "Pale markers rest on few blocks, so their intervals are rough." * (FEW_BLOCKS in notes),
     )
-    text = textwrap.fill(" ".join(filter(None, (*sentences, *keys))), int(figure.get_figwidth() * 20.5))
-    figure.supxlabel(text, fontsize=7.5, color=GREY, x=0.01, ha="left", parse_math=False)
+    figure.set_label(" ".join(filter(None, (*sentences, *keys))))
 
 
 def system_note(dataset: xr.Dataset, *names: str) -> str:
