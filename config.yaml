@@ -5,7 +5,7 @@ run: quick # results go to results/<run> and figures/<run>
 seed: 0
 blocks: 32 # for each point of a study that states none: Fig. 5 (the paper uses 10,000), but see its `variants`
 precision: null # such as 0.1: stop a point once its 95% interval is within ±10%; `blocks` is then a cap
-shard_seconds: 20 # the length of one simulation job; it never changes a result
+shard_seconds: 60 # the length of one simulation job; it never changes a result
 
 # The system of Section V-A. Every study starts from it.
 system:
@@ -125,6 +125,7 @@ paper:
     predictions: jcd
     receivers: jcd
     blocks: 2
+    variants: {quick: {receivers: []}}
 
   csir_gap: # Fig. 8
     system: {constellation: gaussian}
@@ -176,11 +177,15 @@ paper:
       case: *blocks_of_fig9
       size: [12]
     predictions: [perfect_csir, jcd]
-    receivers: [perfect_csir, jcd_robust, {name: posterior_from_truth, sweeps: 100}]
+    receivers: [perfect_csir, jcd_robust]
     blocks: 3
     variants:
       smoke: {sweep: {size: [2]}}
-      precise: {sweep: {size: [12, 50]}, blocks: 8, symbols: 1.2e6} # 5 of the long blocks
+      precise:
+        sweep: {size: [12, 50]}
+        receivers: [perfect_csir, jcd_robust, {name: posterior_from_truth, sweeps: 100}]
+        blocks: 8
+        symbols: 1.2e6 # 5 of the long blocks
       paper: {sweep: {size: [12, 50]}}
 
   unequal_gains: # Proposition 4, and JCD against pilots alone with QPSK
@@ -212,6 +217,7 @@ paper:
     blocks: 2000
     symbols: 1e6 # a large system stops after fewer blocks
     variants:
+      quick: {sweep: {size: [12, 25, 50]}, symbols: 2e5}
       smoke: {sweep: {size: [4, 8]}}
       precise: {symbols: 5e6}
       paper: {blocks: 10000, symbols: 2e8}
@@ -239,7 +245,7 @@ paper:
       - {name: jcd, label: limit_1000, tolerance: 1e-8, max_iterations: 1000}
     blocks: 8
     keep_blocks: true
-    variants: {quick: {sweep: {snr_db: [-2, 0]}}}
+    variants: {quick: {sweep: {snr_db: [-2, 0]}, blocks: 4}}
 
   more_iterations_cases: # the same question at 2 bits, and with Gaussian data
     sweep:
@@ -283,10 +289,12 @@ paper:
     blocks: 32
     variants: {quick: {blocks: 12}, smoke: {sweep: {snr_db: [0, 10]}}}
 
-  optimum_qpsk: # the exact posterior, sampled from the receiver's own start and from the truth
+  # The exact posterior, sampled from the receiver's own start and from the truth. Chains that are long enough to
+  # converge take too long for the default run, which has the receivers alone.
+  optimum_qpsk:
     sweep: {bits: [1, unquantized], size: [4, 8, 12], snr_db: [-2, 0, 3]}
     predictions: jcd
-    receivers: [*algorithm_1, jcd_robust, {name: posterior, sweeps: 300}, {name: posterior_from_truth, sweeps: 300}]
+    receivers: [*algorithm_1, jcd_robust]
     blocks: 4
     keep_blocks: true
     variants:
@@ -309,7 +317,7 @@ paper:
     system: {constellation: gaussian}
     sweep: {bits: [1, unquantized], size: [4, 8, 12], snr_db: [0, 5, 15]}
     predictions: jcd
-    receivers: [*algorithm_1, jcd_robust, {name: posterior, sweeps: 300}, {name: posterior_from_truth, sweeps: 300}]
+    receivers: [*algorithm_1, jcd_robust]
     blocks: 4
     keep_blocks: true
     variants:

@@ -126,6 +126,8 @@ def _normality(dataset: xr.Dataset, experiment: Experiment) -> None:
 
 def _optimum(dataset: xr.Dataset, experiment: Experiment) -> None:
     """The mean of the two chains on each block, and whether they met."""
+    if not has_chains(dataset):
+        return
     if dataset.ser.notnull().all():
         errors, name = dataset.block_symbol_errors / (dataset.users * dataset.data), "SER"
     else:
@@ -153,6 +155,10 @@ def _optimum(dataset: xr.Dataset, experiment: Experiment) -> None:
         _put(dataset, f"reported{suffix}", best[end].drop_vars("trusted"), text)
     trusted = best.trusted.drop_vars("trusted").astype(np.int8)
     _put(dataset, "chains_trusted", trusted, "whether the chains agree, and most of them converged")
+
+
+def has_chains(dataset: xr.Dataset) -> bool:
+    return set(CHAINS) <= set(dataset.receiver.values)
 
 
 def sampled_optimum(dataset: xr.Dataset, metric: str) -> xr.Dataset:
