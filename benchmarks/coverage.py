@@ -10,8 +10,8 @@ import numpy as np
 import typer
 
 from qmimo import Quantizer, System
-from qmimo.montecarlo.parallel import block_rows
-from qmimo.montecarlo.running import stack, stopping_point
+from qmimo.montecarlo.running import run, stopping_point
+from qmimo.montecarlo.simulate import simulations
 from qmimo.montecarlo.statistics import Records, metrics, rests_on_few_blocks
 
 BASE = System(4, 16, 8, 36, 7, adc=Quantizer.uniform(3, 0.4), pilot_sequences="orthogonal")
@@ -42,7 +42,8 @@ def coverage(system: System, pool: Records, blocks: int, precision: float | None
 
 def main(pool: int = 8000, repeats: int = 1000) -> None:
     for system, experiments in CASES.items():
-        records = stack(list(block_rows(system, "jcd", 0, pool)))
+        run(found := simulations([(system, "jcd", {})], pool, None), seed=0, workers=None)
+        records = found[0].records
         for name, (blocks, precision) in experiments.items():
             print(f"{name:14}{blocks:6}", coverage(system, records, blocks, precision, repeats))
 

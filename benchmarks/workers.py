@@ -1,6 +1,6 @@
 """All cores against one, in wall time, on an idle machine: python benchmarks/workers.py
 
-The first call of each receiver includes the start of the workers.
+The first call includes the start of the workers.
 """
 
 import time
@@ -8,7 +8,6 @@ import time
 import xarray as xr
 
 from qmimo import Quantizer, System, estimate, simulate
-from qmimo.montecarlo import pool
 
 ADC = Quantizer.uniform(2, 0.5)
 CASES = {
@@ -29,4 +28,3 @@ for name, (system, receiver, _) in CASES.items():
     (alone, expected), (first, found), (second, _) = (timed(name, workers) for workers in (1, None, None))
     xr.testing.assert_identical(found, expected)
     print(f"{name}: {alone:.1f} s on one core; {alone / first:.2f}, then {alone / second:.2f} times as fast")
-    pool.kill()

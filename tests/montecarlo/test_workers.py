@@ -1,4 +1,4 @@
-"""Runs on several cores, as users start them. Receivers sleep, so that the workers get their turn."""
+"""Runs on several cores, as users start them."""
 
 import io
 import os
@@ -13,22 +13,23 @@ import pytest
 import xarray as xr
 
 from qmimo import System, simulate
-from qmimo.montecarlo import pool, progress, workers
+from qmimo.montecarlo import progress, workers
 
 SMALL = System(2, 8, 4, 20, 0)
 SCRIPT = """
-import os, pathlib, time, qmimo, xarray, detector
+import os, pathlib, qmimo, xarray, detector
 system, me = qmimo.System(2, 8, 4, 20, 0), os.getpid()
 helped = pathlib.Path("helped").absolute()
 helped.touch()
+qmimo.simulate(system, "zf", blocks=1, seed=0)
+qmimo.montecarlo.workers.HEAD_START = qmimo.montecarlo.workers.WORTH_STARTING = 0
 
-def patient(received, pilots, system):
+def noting(received, pilots, system):
     if os.getpid() != me:
         helped.open("a").write("x")
-    time.sleep(0 if helped.stat().st_size > 2 else 0.1)
     return detector.detect(received, pilots, system)
 
-for receiver, goal in ((lambda *block: patient(*block), None), ("detector:detect", 0.1), ("zf", 0.1)):
+for receiver, goal in ((lambda *block: noting(*block), None), ("detector:detect", 0.1), ("zf", 0.1)):
     runs = [qmimo.simulate(system, receiver, blocks=400, seed=0, precision=goal, workers=n) for n in (2, 1)]
     xarray.testing.assert_identical(*runs)
     detector.SHRINK /= 2  # a worker that went by its own import of the module would now differ
@@ -88,32 +89,31 @@ def test_a_function_that_cannot_be_pickled_runs_here():
     xr.testing.assert_identical(found, simulate(SMALL, locking, blocks=9, seed=0))
 
 
-def test_a_crashed_worker_loses_no_result(tmp_path):
-    me, crashed = os.getpid(), tmp_path / "crashed"
+@pytest.fixture
+def eager(monkeypatch):
+    monkeypatch.setattr(workers, "HEAD_START", 0)
+    monkeypatch.setattr(workers, "WORTH_STARTING", 0)
+
+
+def test_a_crashed_worker_loses_no_result(eager):
+    me = os.getpid()
 
     def square(task):
-        if os.getpid() != me:
-            crashed.touch()
+        if os.getpid() != me and task == 50:
             os._exit(1)
-        time.sleep(0 if crashed.exists() else 0.05)
         return task**2
 
     with pytest.warns(RuntimeWarning, match="TerminatedWorkerError"):
-        assert list(workers.in_order(square, iter(range(999)), 2)) == [(n, n**2) for n in range(999)]
+        assert list(workers.in_order(square, iter(range(999)), 999, 2)) == [(n, n**2) for n in range(999)]
 
 
-def test_a_worker_that_answers_differently_is_not_used():
+def test_a_worker_that_answers_differently_is_not_used(eager):
     def process(task):
-        time.sleep(0.01)
         return os.getpid()
 
-    tasks, found = iter(range(9999)), set()
     with pytest.warns(RuntimeWarning, match="another answer"):
-        for task, answer in workers.in_order(process, tasks, 2, [process]):
-            found.add(answer)
-            if task > 2 and not any("_supply" in thread.name for thread in threading.enumerate()):
-                list(tasks)
-    assert found == {os.getpid()}
+        found = list(workers.in_order(process, iter(range(99)), 99, 2, [process]))
+    assert found == [(task, os.getpid()) for task in range(99)]
 
 
 def test_a_functions_own_option_named_workers_still_reaches_it():
@@ -136,8 +136,8 @@ def test_a_functions_own_option_named_workers_still_reaches_it():
 )
 def test_a_job_takes_only_its_share(monkeypatch, environment, cores):
     monkeypatch.setattr(os, "environ", environment)
-    monkeypatch.setattr(pool.loky, "cpu_count", lambda: 16)
-    assert pool.worker_count(None) == cores
+    monkeypatch.setattr(workers.joblib, "cpu_count", lambda: 16)
+    assert workers.worker_count(None) == cores
 
 
 @pytest.mark.parametrize(

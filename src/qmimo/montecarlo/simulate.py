@@ -1,21 +1,19 @@
 """Monte Carlo simulation of one system."""
 
 import inspect
-from collections.abc import Iterable, Sequence
-from contextlib import closing
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from qmimo import checks
 from qmimo.datasets import annotate
 from qmimo.model.system import System
-from qmimo.montecarlo.parallel import Cell, cell_rows
-from qmimo.montecarlo.progress import progress_bar
-from qmimo.montecarlo.running import stack
-from qmimo.montecarlo.statistics import PER_BLOCK, summarize
-from qmimo.montecarlo.trial import Receiver, Row, own_function
+from qmimo.montecarlo.running import Simulation, run, to_precision
+from qmimo.montecarlo.statistics import summarize
+from qmimo.montecarlo.trial import Receiver, own_function, receiver_trial
+from qmimo.receivers.fit.levels import channels_warning
 
 
 def simulate(
@@ -53,40 +51,48 @@ def simulate(
     """
     if not isinstance(system, System):
         raise ValueError(f"system must be a qmimo.System, got {type(system).__name__}")
-    blocks, seed = checks.whole("blocks", blocks, 1), checks.whole("seed", seed, 0)
-    if precision is not None:
-        precision = checks.within("precision", precision, 1e-4, 1)
+    seed = checks.whole("seed", seed, 0)
     # A user's function with a parameter named like one of these two gets it, as it gets any other option.
     ours: dict[str, Any] = {"workers": workers, "progress": progress}
     if callable(function := own_function(receiver)):
         taken = ours.keys() & inspect.signature(function).parameters
         options |= {name: ours.pop(name) for name in taken if ours[name] is not None}
     workers, progress = ours.get("workers"), ours.get("progress")
-    cell = Cell(system, receiver, {"known_channel": known_channel, **options})
-    found = cell_rows([cell], seed, blocks, precision, workers)
-    rows = []
-    with progress_bar("Blocks (at most)" if precision else "Blocks", blocks, progress) as bar, closing(found):
-        for _, row, _ in found:
-            rows.append(row)
-            bar.update()
-    settings = {"blocks": blocks, "precision": precision, "known_channel": known_channel, **options}
-    return rows_to_dataset(system, receiver, seed, rows, settings)
-
-
-def rows_to_dataset(
-    system: System, receiver: Receiver, seed: int, rows: Sequence[Row], settings: dict[str, Any]
-) -> xr.Dataset:
-    """The summary of `rows`, and each block's own values for finding the one to debug."""
-    records = stack(rows)
-    dataset = xr.Dataset(
-        summarize(system, records), coords={"block": np.arange(len(rows))}, attrs=first_warning(rows)
-    )
-    for name in PER_BLOCK:
-        dataset[f"block_{name}"] = ("block", records[name])
+    settings = {"known_channel": known_channel, **options}
+    (found,) = simulations([(system, receiver, settings)], blocks, precision)
+    run([found], seed, workers, progress)
+    dataset = xr.Dataset(summarize(system, found.records, keep_blocks=True), attrs=first_warning([found]))
+    dataset = dataset.assign_coords({dim: range(size) for dim, size in dataset.sizes.items()})
     name = receiver if isinstance(receiver, str) else getattr(receiver, "__name__", repr(receiver))
-    return annotate(dataset, config={"system": repr(system), "receiver": name, **settings}, seed=seed)
+    config = {
+        "system": repr(system),
+        "receiver": name,
+        "blocks": int(blocks),
+        "precision": precision,
+        **settings,
+    }
+    return annotate(dataset, config=config, seed=seed)
 
 
-def first_warning(rows: Iterable[Row]) -> dict[str, str]:
+def simulations(
+    cells: Sequence[tuple[System, Receiver, dict[str, Any]]], blocks: int, precision: float | None
+) -> list[Simulation]:
+    """Each system with a receiver and its options, checked and ready to `run`."""
+    blocks = checks.whole("blocks", blocks, 1)
+    enough = to_precision(
+        None if precision is None else checks.within("precision", precision, 1e-4, 1), blocks
+    )
+    found = [
+        Simulation(system, receiver_trial(system, receiver, **options), range(blocks), enough)
+        for system, receiver, options in cells
+    ]
+    for doubt in sorted(set(map(channels_warning, {each.system for each in found})) - {""}):
+        warnings.warn(doubt, stacklevel=3)
+    return found
+
+
+def first_warning(done: Sequence[Simulation]) -> dict[str, str]:
     """A dataset's attribute that tells what its count `warned` is about."""
-    return next(({"first_warning": row["warning"]} for row in rows if row["warning"]), {})
+    return next(
+        ({"first_warning": row["warning"]} for each in done for row in each.rows if row["warning"]), {}
+    )

@@ -1,6 +1,7 @@
 """From the records of many blocks to rates, errors and the counts behind them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -35,13 +36,16 @@ def metrics(system: System, records: Records) -> dict[str, Interval]:
     return found | {"rate": Interval(rate, low, high)}
 
 
-def summarize(system: System, records: Records) -> dict[str, float]:
-    """Every block counts, whether or not its receiver converged or warned."""
+def summarize(system: System, records: Records, keep_blocks: bool = False) -> dict[str, Any]:
+    """A dataset's variables for one point: numbers, or pairs of a dimension and its values.
+
+    Every block counts, whether or not its receiver converged or warned.
+    """
     blocks = len(records["converged"])
-    summary: dict[str, float] = {}
+    summary: dict[str, Any] = {}
     for name, (mean, low, high) in metrics(system, records).items():
         summary |= {name: mean, f"{name}_low": low, f"{name}_high": high}
-    return summary | {
+    summary |= {
         "implied_ber": float(records["implied_ber"].mean()),
         "blocks": blocks,
         "symbols": blocks * system.users * system.data,
@@ -53,6 +57,9 @@ def summarize(system: System, records: Records) -> dict[str, float]:
         "warned": int(records["warned"].sum()),
         "iterations": float(records["iterations"].mean()),
     }
+    if keep_blocks:
+        summary |= {f"block_{name}": ("block", records[name]) for name in PER_BLOCK}
+    return summary
 
 
 def rests_on_few_blocks(records: Records) -> bool:

@@ -43,6 +43,7 @@ def receiver_trial(system: System, receiver: Receiver, known_channel: bool = Fal
             given["channel"] = block.channel.copy()
         return score(system, block, function(block.received, block.pilots, told, **given, **options))
 
+    trial.own = own_function(receiver)  # type: ignore[attr-defined]
     return trial
 
 

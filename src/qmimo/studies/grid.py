@@ -8,31 +8,34 @@ import xarray as xr
 
 from qmimo.config.study import Experiment
 from qmimo.model.system import System
+from qmimo.studies.traces import positions
 
 
 def on_grid(
     experiment: Experiment, dimension: str, labels: Sequence[str], cells: Sequence[Mapping[str, Any]]
 ) -> xr.Dataset:
-    """`cells` holds a mapping for each point and label, the label varying fastest. What a cell lacks is NaN.
+    """`cells` holds a mapping for each point of the sweep and each label, the label varying fastest."""
+    return on_axes({**_axes(experiment), dimension: list(labels)}, cells).transpose(dimension, ...)
 
-    A value may be a one-dimensional `DataArray`, which brings a further dimension.
+
+def on_axes(axes: Mapping[str, Sequence[Any]], cells: Sequence[Mapping[str, Any]]) -> xr.Dataset:
+    """`cells` holds a mapping for each combination, the last axis varying fastest. What one lacks is NaN.
+
+    A value may be a pair of a further dimension and the values along it.
     """
-    study = experiment.study
-    dims, shape = (*study.sweep, dimension), (*study.shape, len(labels))
-    dataset = xr.Dataset(coords={**_axes(experiment), dimension: list(labels)})
+    shape, variables = tuple(map(len, axes.values())), dict[str, Any]()
     for name in dict.fromkeys(name for cell in cells for name in cell):
         values = [cell.get(name, np.nan) for cell in cells]
-        arrays = [value for value in values if isinstance(value, xr.DataArray)]
-        if arrays:
-            longest = max(arrays, key=len)
+        if curves := {row: value for row, value in enumerate(values) if isinstance(value, tuple)}:
+            dim, longest = max(curves.values(), key=lambda curve: len(curve[1]))
             table = np.full((len(values), len(longest)), np.nan)
-            for row, value in zip(table, values, strict=True):
-                row[: np.size(value)] = value
-            dataset[name] = ((*dims, *longest.dims), table.reshape(*shape, -1), longest.attrs)
-            dataset = dataset.assign_coords(longest.coords)
+            for row, (_, curve) in curves.items():
+                table[row, : len(curve)] = curve
+            variables[name] = ((*axes, dim), table.reshape(*shape, -1))
+            variables[dim] = positions(dim, len(longest))
         else:
-            dataset[name] = (dims, np.reshape(values, shape))
-    return dataset.transpose(dimension, ...)
+            variables[name] = (tuple(axes), np.reshape(values, shape))
+    return xr.Dataset(variables, coords=axes)
 
 
 def system_coordinates(experiment: Experiment, systems: Sequence[System]) -> dict[str, xr.Variable]:

@@ -15,7 +15,7 @@ import numpy as np
 from qmimo.config.study import PROBE_OPTIONS, Experiment
 from qmimo.files import atomic
 from qmimo.model.system import System
-from qmimo.montecarlo.running import run_blocks, stack, stopping_point
+from qmimo.montecarlo.running import Simulation, run, stopping_point
 from qmimo.montecarlo.statistics import Records
 from qmimo.montecarlo.trial import receiver_trial
 from qmimo.studies.systems import build_system
@@ -45,7 +45,8 @@ def simulate_shard(
             trial = getattr(import_module(receiver.module), receiver.name)(system, **receiver.options)
         else:
             trial = receiver_trial(system, receiver.name, **receiver.options)
-        cells.append(stack(list(run_blocks(system, trial, experiment.seed, blocks))))
+        run([simulation := Simulation(system, trial, blocks)], experiment.seed)
+        cells.append(simulation.records)
     return Shard(identity, start, stop, cells, time.process_time() - began)
 
 
