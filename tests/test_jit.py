@@ -37,12 +37,18 @@ def start(root, tmp_path):
     return start
 
 
-def test_cold_processes_compile_once_and_see_an_edited_callee(start, tmp_path):
-    outputs = [process.communicate()[0].split() for process in [start(value) for value in (3, 1.5, 3)]]
-    assert [result for result, _ in outputs] == ["6", "3.0", "6"]
-    assert sum(int(compiled) for _, compiled in outputs) == 2  # one for each argument type
+def test_cold_processes_share_their_code_and_see_an_edited_callee(start, tmp_path):
+    cold = [process.communicate()[0].split()[0] for process in [start(value) for value in (3, 1.5, 3)]]
+    assert cold == ["6", "3.0", "6"]
+    assert [start(value).communicate()[0].split() for value in (3, 1.5)] == [["6", "0"], ["3.0", "0"]]
     (tmp_path / "qmimo/callee.py").write_text(CALLEE.format(5))
     assert start(3).communicate()[0].split() == ["15", "1"]
+
+
+def test_only_a_call_that_compiles_says_so_and_only_once(start, capfd):
+    for count in 1, 0:
+        start(3, "import numba; numba.njit(lambda: 0)()").communicate()  # a user's own kernel is not ours
+        assert capfd.readouterr().err.count("is compiling") == count
 
 
 def test_freshly_compiled_and_cached_kernels_agree_to_the_last_digit(start):
@@ -64,16 +70,13 @@ def test_nothing_is_written_to_the_install_even_without_a_usable_home(start, tmp
     assert set((tmp_path / "qmimo").rglob("*")) == before
 
 
-def test_a_full_quota_no_locks_and_a_damaged_file_cost_only_time(start, tmp_path, capfd):
+def test_a_full_quota_and_a_damaged_file_cost_only_time(start, tmp_path, capfd):
     full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))"
     assert start(3, full).communicate()[0].split() == ["6", "1"]
     assert capfd.readouterr().err.count("set NUMBA_CACHE_DIR") == 1
     assert not any(path.stat().st_size for path in tmp_path.glob("cache/qmimo/*/*"))
 
-    no_locks = (
-        "import fcntl\ndef flock(*_): raise OSError(38, 'Function not implemented')\nfcntl.flock = flock"
-    )
-    assert start(3, no_locks).communicate()[0].split() == ["6", "1"]
+    assert start(3).communicate()[0].split() == ["6", "1"]
     (path,) = tmp_path.glob("cache/qmimo/*/times-" + "?" * 16)
     path.write_bytes(path.read_bytes()[:-100])
-    assert start(3, no_locks).communicate()[0].split() == ["6", "1"]
+    assert start(3).communicate()[0].split() == ["6", "1"]

@@ -1,33 +1,31 @@
 """Numba compilation with a disk cache that is never stale, is safe to share, and cannot fail a command.
 
-Numba's own cache misses edits to a callee in another file, and its index races between cold processes.
-Here the folder is keyed on all the code that a kernel can call, and each compiled signature is one file
-that is written whole. So a failed write, a damaged file or a file system without locks costs only time.
+The cache is our one private hook into Numba, and the reason for the cap on its version. With `cache=True`,
+a kernel outlives an edit to a callee in another file, and a full quota or a damaged file ends every command.
+Here the folder is keyed on all the code that a kernel can call, and each signature is one file written whole.
 """
 
 import getpass
 import hashlib
 import logging
+import multiprocessing
 import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite.binding import Linkage
-from numba.core import serialize
+from numba.core import event, serialize
 from numba.core.caching import NullCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler, CompileResult
-from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler import CompileResult
 
-from qmimo.files import atomic, lock
+from qmimo.files import atomic
 from qmimo.fingerprint import code_hash, digest
 
 _VERSIONS = f"{numba.__version__}-{np.__version__}-{sys.implementation.cache_tag}"
@@ -35,48 +33,41 @@ _BOUNDS_CHECKED = os.environ.get("NUMBA_BOUNDSCHECK")
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """`numba.njit(**options)` with IEEE division, cached on disk where there is a writable folder."""
+    """`numba.njit(**options)` with IEEE division, cached on disk where there is a writable folder.
+
+    A kernel with `fastmath` is inlined into its callers. Otherwise each would reorder its sums anew, the copy
+    that was loaded first would serve them all, and last digits would depend on what a process had run before.
+    """
+    options.setdefault("forceinline", "fastmath" in options)
 
     def decorate(function: Callable[..., Any]) -> Any:
-        dispatcher: Any = numba.njit(error_model="numpy", nogil=True, pipeline_class=_Compiler, **options)(
-            function
-        )
+        dispatcher: Any = numba.njit(error_model="numpy", nogil=True, **options)(function)
         root = _cache_root()
         if root is None or dispatcher is function:  # the latter under NUMBA_DISABLE_JIT
             return dispatcher
-        folder = root / f"{code_hash(function.__module__)}-{_VERSIONS}"
-        dispatcher._cache = stored = _Cache(folder, dispatcher, options)
-        compile_now = dispatcher.compile
-
-        def compile_in_turn(signature: Any) -> Any:
-            with global_compiler_lock, _turn(stored.path(signature)):
-                return compile_now(signature)
-
-        dispatcher.compile = compile_in_turn
+        if not isinstance(getattr(dispatcher, "_cache", None), NullCache):
+            raise ImportError(f"qmimo cannot cache its kernels in Numba {numba.__version__}; see `pip check`")
+        dispatcher._cache = _Cache(
+            root / f"{code_hash(function.__module__)}-{_VERSIONS}", dispatcher, options
+        )
         return dispatcher
 
     return decorate
 
 
-class _Library(JITCodeLibrary):
-    """Machine code with private copies of the kernels that it calls.
+class _Notice(event.Listener):
+    """Explains the wait of a first call. Workers leave that to the process that started them."""
 
-    Each caller optimizes its callees again, which reorders their sums. Numba would let the copy that was
-    loaded first serve all callers, so last digits would depend on what a process had compiled or run before.
-    """
+    def on_start(self, event: Any) -> None:
+        ours = str(event.data["dispatcher"].py_func.__module__).startswith("qmimo.")
+        if ours and multiprocessing.parent_process() is None:
+            _say_once("qmimo is compiling code for its first use, which can take half a minute.")
 
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
-                function.linkage = Linkage.internal
-        super()._optimize_final_module()
+    def on_end(self, event: Any) -> None:
+        pass
 
 
-class _Compiler(Compiler):
-    def compile_extra(self, func: Any) -> Any:
-        self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(func)
+event.register("numba:compile", _Notice())
 
 
 class _Cache(NullCache):
@@ -120,27 +111,9 @@ class _Cache(NullCache):
             )
 
 
-@contextmanager
-def _turn(path: Path) -> Iterator[None]:
-    """The first process to miss `path` compiles it, and the others wait for that one only.
-
-    These locks nest as the kernels' calls do, so they cannot deadlock.
-    """
-    with ExitStack() as held:
-        with suppress(OSError):
-            if not path.exists():
-                path.parent.mkdir(exist_ok=True)
-                file = held.enter_context(open(f"{path}.lock", "a+b"))
-                try:
-                    lock(file)
-                except BlockingIOError:
-                    lock(file, wait=True)
-        yield
-
-
 @cache
 def _say_once(message: str) -> None:
-    logging.getLogger("qmimo").warning(message)
+    logging.getLogger(__name__).warning(message)
 
 
 @cache
