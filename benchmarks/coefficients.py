@@ -1,4 +1,4 @@
-"""Derive the coefficients in `qmimo.receivers.amp.fastmath`, and print them with their relative errors."""
+"""Derive the coefficients in `qmimo.receivers.fastmath`, and print them with their relative errors."""
 
 from collections.abc import Callable
 
@@ -38,6 +38,9 @@ if __name__ == "__main__":
     p, _, error = fit(nodes / 2, lambda x: 2**x, 5, 0)
     show("EXP2", p)
     print(f"# 2^x on [-1/2, 1/2]: {error:.1e}")
+    p, _, error = fit((nodes + 1) / 2, lambda x: mpmath.log1p(x) / x, 7, 0)
+    show("LOG1P", p)
+    print(f"# log(1 + x)/x on [0, 1]: {error:.1e}")
     p, q, error = fit(3 * (1 + nodes) / (1 - nodes), hazard_excess, 4, 5)
     show("EXCESS_TOP", p)
     show("EXCESS_BOTTOM", q)

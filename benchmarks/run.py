@@ -8,7 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -16,7 +15,6 @@ from qmimo.allocator import keep_freed_memory
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import Block, System
 from qmimo.receivers import plain
-from qmimo.receivers.amp import patches, products
 from qmimo.receivers.estimate import estimate, normalize
 from qmimo.receivers.result import Estimate
 
@@ -112,26 +110,6 @@ def lost_blocks(each: int) -> None:
     table(["5–40 dB", "Blocks", "Lost", "Not converged"], rows)
 
 
-def tiles_against_blas() -> None:
-    def three_products(a: np.ndarray, x: np.ndarray, s: np.ndarray, r: np.ndarray, q: np.ndarray) -> None:
-        for top in range(0, 200, 50):
-            for i in range(3):
-                products.multiply(a[i, :, top : top + 50], x[i, :, :512], s[i, :50, :512], False)
-                products.multiply(a[i, :, top : top + 50].T, s[i, :50, :512], r[i, :, :512], top > 0)
-                products.add_transposed(x[i, :, :512], s[i, :50, :512], q[i, :, top : top + 50])
-
-    def blas(a: np.ndarray, x: np.ndarray, s: np.ndarray, r: np.ndarray, q: np.ndarray) -> None:
-        np.matmul(a.mT, x[:, :, :512], out=s[:, :, :512])
-        np.matmul(a, s[:, :, :512], out=r[:, :, :512])
-        np.matmul(x[:, :, :512], s[:, :, :512].mT, out=q)
-
-    arrays = patches.allocate((3, 50, 200), (3, 50, 528), (3, 200, 528), (3, 50, 528), (3, 50, 200))
-    arrays[0][:] = arrays[1][:] = 0.5
-    rivals = numba.njit(three_products), blas
-    tiled, library = np.median([[timed(partial(f, *arrays))[0] for f in rivals] for _ in range(100)], axis=0)
-    print(f"Register tiles of {products.LANES} lanes are {library / tiled:.2f} times as fast as BLAS.\n")
-
-
 def scaling() -> None:
     def cost(system: System) -> np.ndarray:
         run = partial(tuned, system, draw(system, 0), tolerance=0, max_iterations=10)
@@ -158,7 +136,6 @@ def main() -> None:
             against_baseline(options.blocks)
         if options.stress_blocks > 0:
             lost_blocks(options.stress_blocks)
-        tiles_against_blas()
         scaling()
 
 

@@ -9,8 +9,9 @@ from scipy.special import expit, softmax
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import System
 from qmimo.receivers import plain
-from qmimo.receivers.amp import doubt, patches, safeguards, schemes, stragglers
+from qmimo.receivers.amp import doubt, safeguards, schemes, stragglers
 from qmimo.receivers.estimate import estimate, normalize
+from qmimo.receivers.rotation import mean_rotation
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -54,15 +55,6 @@ def test_jcd_reaches_the_fixed_point_of_the_plain_twin(changes):
     # They differ by averaged variances, and by far less than either differs from the truth.
     assert mse(fast.channel, slow.channel) < 0.01 * mse(slow.channel, block.channel)
     assert mse(fast.data, slow.data) < 0.05 * mse(slow.data, block.data) + 1e-4
-
-
-@pytest.mark.parametrize("scheme", SCHEMES)
-def test_the_cut_into_patches_changes_nothing(monkeypatch, scheme):
-    whole = run(SMALL, scheme, max_iterations=8)[1]
-    monkeypatch.setattr(patches, "WIDEST", 30)
-    monkeypatch.setattr(patches, "AREA", 600)
-    cut = run(SMALL, scheme, max_iterations=8)[1]
-    assert mse(whole.channel, cut.channel) + mse(whole.data, cut.data) < 1e-9
 
 
 @pytest.mark.parametrize("pilots", [8, 16, 40])
@@ -234,7 +226,7 @@ def test_the_mean_rotation_is_that_of_weighted_random_unitaries(strength):
     q, r = np.linalg.qr(rng.standard_normal((40_000, 3, 6)).view(complex))
     diagonals = (q.diagonal(0, 1, 2) * np.sign(r.diagonal(0, 1, 2).real)).real
     expected = softmax(2 * diagonals @ strengths) @ diagonals
-    np.testing.assert_allclose(doubt._mean_rotation(strengths, np.zeros((3, 3))), expected, atol=0.08)
+    np.testing.assert_allclose(mean_rotation(strengths), expected, atol=0.08)
 
 
 def test_the_iterates_are_the_path_of_jcd():

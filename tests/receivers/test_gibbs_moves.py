@@ -12,6 +12,7 @@ from qmimo.receivers.gibbs.ambiguity import LinearMove
 from qmimo.receivers.gibbs.chain import FAR, Chain
 from qmimo.receivers.gibbs.columns import ColumnMove
 from qmimo.receivers.problem import Problem
+from qmimo.receivers.truncated import log_tail
 
 MIXED = [Quantizer.uniform(1, 0.5), Quantizer.uniform(2, 0.5), None]
 BINS = [(-FAR, -6), (-FAR, 0.1), (-3, FAR), (-0.5, 0.7), (0.2, 1.6), (2, 3), (-9.2, -9), (1, 1.05), (30, FAR)]
@@ -39,7 +40,7 @@ def test_likelihood_of_a_bin_matches_scipy(low, high):
 
 def test_tail_matches_scipy():
     points = np.linspace(-12, 40, 209, dtype=np.float32)
-    values = [bins.log_tail(point) for point in points]
+    values = [log_tail(point) for point in points]
     np.testing.assert_allclose(values, log_ndtr(-points.astype(float)), rtol=1e-6, atol=2e-6)
 
 

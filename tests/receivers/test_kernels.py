@@ -1,17 +1,15 @@
-"""The single-precision kernels against mpmath, and the products against double precision."""
+"""The single-precision kernels against mpmath."""
 
 import itertools
 
 import mpmath
-import numba
 import numpy as np
 import pytest
 
 from qmimo.model.constellation import CONSTELLATIONS
-from qmimo.receivers.amp import products
 from qmimo.receivers.amp.denoisers import level_moments
-from qmimo.receivers.amp.fastmath import decay, mills
-from qmimo.receivers.amp.output_step import bin_scores
+from qmimo.receivers.fastmath import decay, log, mills
+from qmimo.receivers.truncated import bin_scores
 
 
 @pytest.fixture(autouse=True)
@@ -24,6 +22,11 @@ def test_decay():
     for x in np.linspace(0, 27.7, 1500, dtype=np.float32):
         assert abs(decay(x) / mpmath.exp(-float(x)) - 1) < 3e-7 + 1e-7 * x
     assert decay(np.float32(27.8)) == decay(np.float32(np.inf)) == 0
+
+
+def test_log():
+    for x in np.float32([*np.geomspace(1e-30, 1e30, 300), *np.linspace(0.5, 2, 300)]):
+        assert log(x) == pytest.approx(float(mpmath.log(float(x))), rel=3e-7, abs=3e-7)
 
 
 def test_mills():
@@ -103,22 +106,3 @@ def test_level_moments(name):
         weights /= weights.sum()
         assert abs(float(mean[i]) - weights @ levels) < 2e-6
         assert abs(float(variance[i]) - weights @ (levels - weights @ levels) ** 2) < 2e-6
-
-
-def test_the_tiles_equal_their_plain_twins_and_write_nothing_else():
-    @numba.njit
-    def tiles(a, b, out, add, left, right, square):
-        products.multiply(a, b, out, add)
-        products.add_transposed(left, right, square)
-
-    rng = np.random.default_rng(2)
-    for rows, depth, columns, add in itertools.product([10, 30], [1, 17, 600], [32, 96], [False, True]):
-        shapes = [(depth, rows), (depth, columns), (rows, columns), (20, columns)]
-        a, b, left, right = (rng.standard_normal(shape, np.float32) for shape in shapes)
-        fast = [rng.standard_normal((rows + 2, width + 2), np.float32) for width in (columns, 20)]
-        slow = [frame.astype(float) for frame in fast]
-        tiles(a, b, fast[0][1:-1, 1:-1], add, left, right, fast[1][1:-1, 1:-1])
-        products.multiply(a.astype(float), b, slow[0][1:-1, 1:-1], add)
-        products.add_transposed(left.astype(float), right, slow[1][1:-1, 1:-1])
-        for tiled, plain in zip(fast, slow, strict=True):
-            np.testing.assert_allclose(tiled, plain, atol=5e-7 * (depth + columns))

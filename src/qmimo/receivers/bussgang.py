@@ -2,12 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr
 
 from qmimo.model.quantizer import Quantizer
 
+Adcs = Iterable[tuple[Quantizer | None, slice | np.ndarray]]  # as in `System.adc_groups`
+
+LEAST_GAIN = 1e-6  # of an ADC whose thresholds its input never reaches
 ORDERS = 16  # Hermite terms of the distortion that are kept one by one
 TAIL_ORDER = 4 * ORDERS + 1  # stands for all the others: a step's tail has half its power above this order
 
@@ -21,9 +25,7 @@ class Linearized:
     distortion: np.ndarray  # (M, M) covariance
 
 
-def linearize(
-    received: np.ndarray, covariance: np.ndarray, adcs: Iterable[tuple[Quantizer | None, slice | np.ndarray]]
-) -> Linearized:
+def linearize(received: np.ndarray, covariance: np.ndarray, adcs: Adcs) -> Linearized:
     """Decompose `received`, whose columns were CN(0, covariance) before the ADCs of their rows.
 
     Each bin is represented by its centroid, so that the outputs have zero mean for any thresholds.
@@ -57,16 +59,35 @@ def linearize(
     return Linearized(parts.view(np.complex128), series[:, 0], distortion)
 
 
-def distortion_ratio(adc: Quantizer | None, power: float) -> float:
-    """The power of an ADC's distortion over that of its input CN(0, power), once its gain is undone.
+def equivalent(
+    received: np.ndarray,
+    adcs: Adcs,
+    power: float | np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """`received` (N, …) as inputs CN(0, power) plus uncorrelated distortion, and the latter's power (N,)."""
+    parts = np.array(received, order="C").reshape(len(received), -1).view(np.float64)
+    scale, gain = np.sqrt(np.full(len(parts), power) / 2)[:, None], np.ones(len(parts))
+    for adc, rows in adcs:
+        if adc is not None:
+            centroids, series = _hermite_series(adc.edges / scale[rows])
+            gain[rows] = np.clip(series[:, 0], LEAST_GAIN, 1)
+            levels = centroids * scale[rows] / gain[rows, None]
+            parts[rows] = np.take_along_axis(levels, adc.bins(parts[rows]), axis=1)
+    return parts.view(np.complex128).reshape(received.shape), power * (1 / gain - 1)
 
-    >>> round(distortion_ratio(Quantizer([0.0]), 1), 4)  # π/2 − 1
+
+@lru_cache(maxsize=64)
+def distortion(adc: Quantizer | None, power: float) -> float:
+    """The power of an ADC's distortion for the input CN(0, power), once its gain is undone.
+
+    >>> round(distortion(Quantizer([0.0]), 1), 4)  # π/2 − 1
     0.5708
     """
-    if adc is None:
-        return 0.0
-    gain = _hermite_series(adc.edges[None] / np.sqrt(power / 2))[1][0, 0]
-    return float(max(1 / max(gain, 1e-6) - 1, 0))
+    return float(equivalent(np.empty((1, 0), complex), [(adc, slice(None))], power)[1][0])
+
+
+def distortion_ratio(adc: Quantizer | None, power: float) -> float:
+    return distortion(adc, power) / power
 
 
 def _hermite_series(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """What every receiver is given, in normalized units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,12 +19,17 @@ class Problem:
     channel: np.ndarray | None  # (N, K), only where knowing it is the receiver's premise
     rng: np.random.Generator
 
+    @cached_property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """`bin_edges` in single precision, shared by a receiver and the test of fit: do not write to them."""
+        return self.bin_edges(np.float32)
+
     def bin_edges(self, dtype: type = np.float64) -> tuple[np.ndarray, np.ndarray]:
-        """The bin (low, high] of each real sample, shape (N, 2T) with the two parts interleaved.
+        """The bin (low, high] of each real sample. The last axis has the two parts interleaved: (N, 2T).
 
         Outer bins reach ±∞. At an unquantized antenna both edges are the sample itself.
         """
-        parts = self.received.view(np.float64)
+        parts = self.received.reshape(len(self.received), -1).view(np.float64)
         low, high = np.empty((2, *parts.shape), dtype)
         for adc, rows in self.system.adc_groups:
             if adc is None:
@@ -31,7 +37,8 @@ class Problem:
             else:
                 antennas = np.arange(len(parts))[rows]
                 _look_up(adc.bins(parts[rows]), adc.edges.astype(low.dtype), antennas, low, high)
-        return low, high
+        shape = self.received.view(np.float64).shape
+        return low.reshape(shape), high.reshape(shape)
 
 
 @kernel()

@@ -1,6 +1,7 @@
 """What every receiver returns, and the step from beliefs about symbols to decisions and LLRs."""
 
-from dataclasses import dataclass
+import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from qmimo.jit import kernel
 from qmimo.model.constellation import Constellation
 
 
-@dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Estimate:
     """A receiver's answer for one block."""
 
@@ -19,6 +20,7 @@ class Estimate:
     converged: bool
     iterations: int
     warning: str = ""  # why this block cannot be decoded, where that is known
+    doubts: dict[str, Any] = dataclasses.field(default_factory=dict)  # the facts behind `warning`, by kind
 
 
 def decisions_from_levels(alphabet: Constellation, log_weights: np.ndarray) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ a complex product be formed from three real ones: (a + ib)(c + id) needs only aÂ
 import numpy as np
 
 from qmimo.jit import kernel
-from qmimo.receivers.amp.fastmath import FAST, HALF, ONE, TINY, TWO, ZERO, decay, flushed
+from qmimo.receivers.fastmath import FAST, HALF, ONE, TINY, TWO, ZERO, decay, flushed
 
 REAL, IMAG, SUM = 0, 1, 2  # of the mean
 POWER, VARIANCE = 3, 4

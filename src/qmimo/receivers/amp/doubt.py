@@ -9,8 +9,9 @@ import numpy as np
 from qmimo.jit import kernel
 from qmimo.model.system import System
 from qmimo.receivers.amp.denoisers import FIELD, IMAG, POWER, PRECISION, REAL, VARIANCE, VS
-from qmimo.receivers.amp.fastmath import FAST, TINY
 from qmimo.receivers.amp.messages import Messages
+from qmimo.receivers.fastmath import FAST, TINY
+from qmimo.receivers.rotation import mean_rotation
 
 # These two were found by simulation, as those with which a rescaling of the LLRs gains least.
 HIDDEN = 4  # a lost user's true excess noise over what its residuals show, since its decisions follow them
@@ -32,12 +33,14 @@ def trust(messages: Messages, system: System) -> np.ndarray:
 
         # The Fisher information on a rotation that one symbol gives, which is 0 for Gaussian symbols. Fitting
         # the K² entries of U to T_d symbols makes even those look a little like the alphabet.
-        grip = np.maximum(((1 + precision) * (1 - doubt) - 1) / noise - (m.users / m.unknown) ** 0.5, 0)
+        information = np.maximum(
+            ((1 + precision) * (1 - doubt) - 1) / noise - (m.users / m.unknown) ** 0.5, 0
+        )
         assumed = precision / noise * power
         # To first order U scatters this much of a user's power, over the noise, even without any pilots.
-        if not (precision * m.users / 2 * (1 / grip - 1 / assumed) / m.unknown < 0.04 * noise).all():
+        if not (precision * m.users / 2 * (1 / information - 1 / assumed) / m.unknown < 0.04 * noise).all():
             seen = pilots * np.sqrt(heard.mean(axis=1) / noise)[:, None]
-            kept = _kept_by_rotation(system, seen, m.unknown * grip, m.unknown * assumed)
+            kept = _kept_by_rotation(system, seen, m.unknown * information, m.unknown * assumed)
             noise = noise + SCATTER * precision * (1 - kept**2)
     return np.minimum(HARMLESS / np.nan_to_num(noise, nan=1.0), 1)
 
@@ -75,29 +78,18 @@ def _lost(system: System, of_data: np.ndarray, of_pilots: np.ndarray) -> np.ndar
 
 
 def _kept_by_rotation(
-    system: System, pilots: np.ndarray, grip: np.ndarray, assumed: np.ndarray
+    system: System, pilots: np.ndarray, information: np.ndarray, assumed: np.ndarray
 ) -> np.ndarray:
-    """The diagonal of E[U] for the density exp(2·Re tr(F·U)), with F = pilots·pilotsᴴ + diag(grip).
+    """The diagonal of E[U] for the density exp(2·Re tr(F·U)), with F = pilots·pilotsᴴ + diag(information).
 
-    It is relative to that with `assumed` for `grip`: Algorithm 1 counts its decisions as if they were pilots.
+    It is relative to that with the `assumed` information: Algorithm 1 counts its decisions as pilots.
     """
     energy = np.sum(abs(pilots) ** 2, axis=1)
-    if not np.isfinite(energy + grip + assumed).all():
+    if not np.isfinite(energy + information + assumed).all():
         return np.ones(system.users)
-    strengths, basis = np.linalg.eigh(pilots @ pilots.conj().T + np.diag(grip))
+    strengths, basis = np.linalg.eigh(pilots @ pilots.conj().T + np.diag(information))
     strengths, shares = np.maximum(strengths, 1e-9), abs(basis) ** 2
     ratios = np.outer(system.user_gains, 1 / system.user_gains)  # unequal gains resist being mixed
     stiffness = shares.T @ (system.antennas * (ratios + ratios.T - 2)) @ shares
     counted = np.maximum((energy + assumed) @ shares, strengths)
-    return shares @ np.minimum(_mean_rotation(strengths, stiffness) / _mean_rotation(counted, stiffness), 1)
-
-
-def _mean_rotation(strengths: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
-    """E[U] in the eigenbasis of F, for many users (the Brézin–Gross integral).
-
-    With b = √(f² + c²) and the least c for which Σ 1/(2b) ≤ 1, it is (f_i/b_i)·(1 − ½·Σ_j 1/(b_i + b_j)).
-    """
-    bounds = 0.25 * (4 * strengths.size) ** (np.arange(24) / 23)  # from 1/4 to K
-    least = np.interp(-1, -np.sum(0.5 / np.hypot(strengths, bounds[:, None]), axis=1), bounds)
-    b = np.hypot(strengths, least)
-    return np.maximum(strengths / b * (1 - np.sum(0.5 / (b[:, None] + b + stiffness), axis=1)), 1e-12)
+    return shares @ np.minimum(mean_rotation(strengths, stiffness) / mean_rotation(counted, stiffness), 1)

@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmimo.receivers.amp import denoisers, patches
+from qmimo.receivers.amp import denoisers, scores
 from qmimo.receivers.amp.denoisers import ENERGY, FIELD, MARGINS, PACE, PLANES, PRECISION, VARIANCE, VS
-from qmimo.receivers.amp.fastmath import TINY
-from qmimo.receivers.amp.products import ROWS
+from qmimo.receivers.fastmath import TINY
+
+PRODUCTS = slice(denoisers.PRODUCT, denoisers.PRODUCT + 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,21 +73,17 @@ class Messages:
         self.unit = np.ones(self.users, np.float32)
         self.prior = None if start.prior is None else start.prior.astype(np.float32)
 
-        bands, height, width = patches.cut(self.antennas, self.length)
-        k, t = patches.padded(self.users, ROWS), patches.pitch(bands * width)
-        n = patches.pitch(patches.padded(self.antennas, patches.DEPTH))
-        self.a, self.x, self.rows, self.columns, self.patch, samples = patches.allocate(
-            (PLANES, k, n), (PLANES, k, t), (MARGINS, n), (MARGINS, t), (3, height, patches.pitch(width)),
-            (4, bands, self.antennas, 2, width),
+        k, n, t = self.users, scores.pitch(self.antennas), scores.pitch(self.length)
+        self.a, self.x, self.rows, self.columns, self.s, samples = scores.allocate(
+            (PLANES, k, n), (PLANES, k, t), (MARGINS, n), (MARGINS, t), (3, self.antennas, t),
+            (4, self.antennas, 2, scores.padded(self.length)),
         )  # fmt: skip
         self.low, self.high, self.damped_s, self.z = samples
-        patches.lay_out(start.low, pilots, self.low)
-        patches.lay_out(start.high, pilots, self.high)
-        band, column = np.divmod(np.arange(data, self.length), width)
-        self._pilot_columns = band, slice(None), slice(None), column
-        self.damped_s[self._pilot_columns] = np.transpose([start.score.real, start.score.imag])
-        denoisers.believe(self.a[:, : self.users, : self.antennas], start.mean.T, start.variance.T)
-        denoisers.believe(self.x[:, : self.users, data : self.length], start.pilots, 0.0)
+        scores.lay_out(start.low, pilots, self.low)
+        scores.lay_out(start.high, pilots, self.high)
+        self.damped_s[:, :, data : self.length] = np.stack([start.score.real, start.score.imag], axis=1)
+        denoisers.believe(self.a[..., : self.antennas], start.mean.T, start.variance.T)
+        denoisers.believe(self.x[..., data : self.length], start.pilots, 0.0)
         self.x[VARIANCE, : self.users, :data] = self.rows[PACE] = self.columns[PACE] = 1
 
     def sweep(self, damping: float, watch_z: bool) -> Residuals:
@@ -95,13 +92,19 @@ class Messages:
         Following Ẑ costs memory traffic. Without `watch_z` it is skipped, and its change counts as infinite.
         """
         step = np.float32(damping if self.sweeps else 1.0)
+        # X̂ starts at 0 in the data columns, which then add nothing to a product.
+        live = slice(0 if self.sweeps else self.unknown, self.length)
         self.sweeps += 1
-        beliefs = self.a, self.x, self.rows, self.columns
-        patches.spread(*beliefs, step)
-        z_move, z_size = patches.observe(
-            *beliefs, self.length, self.unknown, self.noise, self.low, self.high, self.damped_s,
-            self.z if watch_z else self.z[:0], self.patch, step, self.prior is not None, self.sweeps == 1,
+        of_a, of_x, s = self.a[..., : self.antennas], self.x[:3, :, live], self.s[..., live]
+        scores.spread(self.a, self.x, self.rows, self.columns, step)
+        np.matmul(of_a[:3].mT, of_x, out=s)
+        z_move, z_size = scores.observe(
+            self.s, self.rows, self.columns, self.length, self.noise, self.low, self.high, self.damped_s,
+            self.z if watch_z else self.z[:0], step,
         )  # fmt: skip
+        np.matmul(of_a[:3], self.s[..., : self.unknown], out=self.x[PRODUCTS, :, : self.unknown])
+        if self.prior is not None:
+            np.matmul(of_x, s.mT, out=of_a[PRODUCTS])
         a, x = self._update(step)
 
         a_unit, x_unit = 1 / channel_scale(a.power, a.error), 1 / (self.users * self.unknown)
@@ -128,7 +131,7 @@ class Messages:
     def stretch(self, factor: np.ndarray) -> None:
         """Scale each row of A by its `factor`, and with it everything else that has the row's unit."""
         assert self.prior is not None
-        a = self.a[:, : self.users, : self.antennas]
+        a = self.a[..., : self.antennas]
         mean = _complex(a) * factor
         a[denoisers.DAMPED : denoisers.DAMPED + 2] *= factor
         a[PRECISION] /= factor**2
@@ -149,19 +152,19 @@ class Messages:
 
     def pilot_scores(self) -> np.ndarray:
         """The damped ŝ of the pilot columns, (N, T_t)."""
-        return _complex(self.damped_s[self._pilot_columns].T)
+        return _complex(self.damped_s[:, :, self.unknown : self.length].swapaxes(0, 1))
 
     def channel(self) -> np.ndarray:
         """Ĥ, (N, K)."""
-        return _complex(self.a[:, : self.users, : self.antennas].transpose(0, 2, 1)) * self.users**0.5
+        return _complex(self.a[..., : self.antennas].transpose(0, 2, 1)) * self.users**0.5
 
     def data(self) -> np.ndarray:
         """X̂, (K, T_d)."""
-        return _complex(self.x[:, : self.users, : self.unknown])
+        return _complex(self.x[..., : self.unknown])
 
     def evidence(self) -> tuple[np.ndarray, np.ndarray]:
         """r̂/v^r and 1/v^r, (K, T_d)."""
-        planes = self.x[:, : self.users, : self.unknown]
+        planes = self.x[..., : self.unknown]
         return _complex(planes[FIELD:]), planes[PRECISION].astype(float)
 
 

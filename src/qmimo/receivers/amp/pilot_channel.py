@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmimo.receivers.amp.output_step import bin_scores
+from qmimo.receivers.truncated import bin_scores
 
 STEP, SMALLEST_STEP = 0.85, 0.3  # the weight of each new message
 

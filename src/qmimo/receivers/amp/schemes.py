@@ -40,7 +40,7 @@ def pilot_only(problem: Problem, tolerance: float | None = None, max_iterations:
     The two stages share `max_iterations`; the first takes at most half of them if there is data.
     """
     tolerance, max_iterations = _checked(tolerance, max_iterations)
-    system, edges = problem.system, problem.bin_edges(np.float32)
+    system, edges = problem.system, problem.edges
     estimates = _pilot_estimates(problem, edges)
     allowed = PILOT_TOLERANCE if tolerance is None else tolerance
     now, settled, used = next(estimates), False, 0
@@ -66,7 +66,7 @@ def perfect_csir(problem: Problem, tolerance: float | None = None, max_iteration
         raise ValueError("channel must be given for perfect_csir, as an (antennas, users) matrix; got None")
     if system.data == 0:
         return _without_data(problem, channel, True, 0)
-    edges = problem.bin_edges(np.float32)
+    edges = problem.edges
     start = _fixed_start(problem, edges, channel / system.users**0.5, np.zeros(system.antennas))
     return _estimate(problem, channel, *_run(start, tolerance, max_iterations))
 
@@ -91,7 +91,7 @@ def _pilot_estimates(problem: Problem, edges: tuple[np.ndarray, np.ndarray]) -> 
 
 
 def _joint_start(problem: Problem) -> Start:
-    system, edges = problem.system, problem.bin_edges(np.float32)
+    system, edges = problem.system, problem.edges
     noise = np.full(system.antennas, max(system.noise, NOISE_FLOOR * max(system.pilot_power, 1)))
     first = next(_pilot_estimates(problem, edges))
     prior = system.user_gains / system.users

@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from qmimo.jit import kernel
-from qmimo.receivers.gibbs.bins import VECTOR_MATH, log_mass_and_mean, log_tail
+from qmimo.receivers.fastmath import FAST_FINITE
+from qmimo.receivers.truncated import log_mass_and_mean, log_tail
 
 LOG_EAGERNESS = math.log(0.95)  # below 1, or a scan of a flat posterior would cycle
 
@@ -34,7 +35,7 @@ def _flips(log_ratio: float, log_uniform: float) -> bool:
     return log_uniform < LOG_EAGERNESS + min(log_ratio, 0.0)
 
 
-@kernel(fastmath=VECTOR_MATH)
+@kernel(fastmath=FAST_FINITE)
 def scan_given_samples(
     parts: np.ndarray,
     field: np.ndarray,
@@ -61,7 +62,7 @@ def scan_given_samples(
                     field[t, j] -= (new - old) * gram[k, j]
 
 
-@kernel(fastmath=VECTOR_MATH)
+@kernel(fastmath=FAST_FINITE)
 def _shifted_log_mass(
     low: np.ndarray,
     high: np.ndarray,

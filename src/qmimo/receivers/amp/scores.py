@@ -1,7 +1,6 @@
-"""Lines 1–10 of Algorithm 1, and the products of lines 12 and 14, in one pass over the N×T samples.
+"""Lines 1–10 of Algorithm 1: from the products Â·X̂ to the score ŝ of each sample, in one pass over them.
 
-The samples are cut into patches that each stay in the cache through all three products. An array over the
-samples has the axes (band of columns, antenna, real or imaginary part, column within the band).
+An array over the samples has the axes (antenna, real or imaginary part, column), with the data columns first.
 """
 
 import math
@@ -9,30 +8,21 @@ import math
 import numpy as np
 
 from qmimo.jit import kernel
-from qmimo.receivers.amp.denoisers import ENERGY, POWER, PRODUCT, SPREAD, VARIANCE, VS
-from qmimo.receivers.amp.fastmath import FAST, HALF, TINY, TWO, ZERO, flushed
-from qmimo.receivers.amp.output_step import ROOM, chunk_scores
-from qmimo.receivers.amp.products import COLUMNS, add_transposed, multiply
+from qmimo.receivers.amp.denoisers import ENERGY, POWER, SPREAD, VARIANCE, VS
+from qmimo.receivers.fastmath import FAST, HALF, TINY, TWO, ZERO, flushed
+from qmimo.receivers.truncated import ROOM, chunk_scores
 
-WIDEST, AREA = 512, 26_000  # the most columns and samples of a patch
-DEPTH = 10  # antennas come in multiples of this, which every tile divides
 LINE = 16  # the floats in a cache line
 
 
-def padded(length: int, unit: int) -> int:
-    return -(-length // unit) * unit
+def padded(length: int) -> int:
+    """A row of whole cache lines, so that a vectorised loop over it has no remainder."""
+    return -(-length // LINE) * LINE
 
 
 def pitch(length: int) -> int:
     """A row's length in memory. With an odd number of cache lines, a column uses all of the cache."""
-    return (padded(length, LINE) // LINE | 1) * LINE
-
-
-def cut(antennas: int, columns: int) -> tuple[int, int, int]:
-    """The number of bands, and the height and width of a patch."""
-    bands = math.ceil(columns / WIDEST)
-    width = padded(math.ceil(columns / bands), COLUMNS)
-    return bands, padded(math.ceil(antennas / math.ceil(antennas * width / AREA)), DEPTH), width
+    return (padded(length) // LINE | 1) * LINE
 
 
 def allocate(*shapes: tuple[int, ...]) -> list[np.ndarray]:
@@ -41,7 +31,7 @@ def allocate(*shapes: tuple[int, ...]) -> list[np.ndarray]:
     They are one allocation, which the allocator then keeps for the next block instead of asking the
     operating system for each page again.
     """
-    sizes = [padded(math.prod(shape), LINE) for shape in shapes]
+    sizes = [padded(math.prod(shape)) for shape in shapes]
     pool = np.zeros(sum(sizes) + LINE, np.float32)
     first, arrays = -(pool.ctypes.data // pool.itemsize) % LINE, []
     for shape, size in zip(shapes, sizes, strict=True):
@@ -56,15 +46,14 @@ def lay_out(parts: np.ndarray, pilots: int, out: np.ndarray) -> None:
 
     The padding repeats the last column.
     """
-    length, width = parts.shape[1] // 2, out.shape[3]
+    length, width = parts.shape[1] // 2, out.shape[2]
     sources = np.empty(width, np.uint32)
-    for band in range(len(out)):
+    for t in range(width):
+        sources[t] = (min(t, length - 1) + pilots) % length
+    for n in range(len(parts)):
+        row = parts[n].reshape(length, 2)
         for t in range(width):
-            sources[t] = (min(band * width + t, length - 1) + pilots) % length
-        for n in range(len(parts)):
-            row = parts[n].reshape(length, 2)
-            for t in range(width):
-                out[band, n, 0, t], out[band, n, 1, t] = row[sources[t], 0], row[sources[t], 1]
+            out[n, 0, t], out[n, 1, t] = row[sources[t], 0], row[sources[t], 1]
 
 
 @kernel(fastmath=FAST)
@@ -97,51 +86,28 @@ def spread(a: np.ndarray, x: np.ndarray, rows: np.ndarray, columns: np.ndarray, 
 
 @kernel(fastmath=FAST)
 def observe(
-    a: np.ndarray, x: np.ndarray, rows: np.ndarray, columns: np.ndarray, length: int, data: int,
-    noise: np.ndarray, low: np.ndarray, high: np.ndarray, damped_s: np.ndarray, z: np.ndarray,
-    s: np.ndarray, step: np.float32, learn: bool, blank: bool,
+    s: np.ndarray, rows: np.ndarray, columns: np.ndarray, length: int, noise: np.ndarray, low: np.ndarray,
+    high: np.ndarray, damped_s: np.ndarray, z: np.ndarray, step: np.float32,
 ) -> tuple[float, float]:  # fmt: skip
-    """From the beliefs `a` and `x` to their PRODUCT planes and their VS and ENERGY margins.
+    """Turn `s` from the three real products of Â·X̂ into Re ŝ, Im ŝ and their difference, in `length` columns.
 
-    X has `length` columns, the first `data` of them unknown; A's product is skipped unless it must `learn`.
-    `blank` says that X̂ is still 0 in those columns. `s` is room for a patch. The damped ŝ is updated in
+    This also sets the VS and ENERGY margins of A (`rows`) and X (`columns`). The damped ŝ is updated in
     place, and so is Ẑ unless `z` is empty. Returns Σ|ΔẐ|² and Σ|Ẑ|².
     """
-    antennas, height, width = noise.size, s.shape[1], low.shape[3]
-    work = np.empty((BEND + 2 + ROOM, width + 16), np.float32)
+    work = np.empty((BEND + 2 + ROOM, low.shape[2] + LINE), np.float32)
+    for t in range(work.shape[1]):
+        work[0, t] = HALF if t < length else ZERO
+    for t in range(columns.shape[1]):
+        columns[VS, t] = columns[ENERGY, t] = ZERO
     change = size = 0.0
-    rows[VS], columns[VS], columns[ENERGY] = ZERO, ZERO, ZERO
-    if learn:
-        a[PRODUCT : PRODUCT + 3] = ZERO
-    for band in range(len(low)):
-        left, right = band * width, (band + 1) * width
-        unknown = min(width, -((left - data) // COLUMNS) * COLUMNS)
-        skip = min(width, max(data - left, 0) // COLUMNS * COLUMNS) if blank else 0
-        for t in range(width):
-            work[0, t] = HALF if left + t < length else ZERO
-        for top in range(0, antennas, height):
-            count = min(height, -((top - antennas) // DEPTH) * DEPTH)
-            for i in range(3):
-                for n in range(count):
-                    s[i, n][:skip] = ZERO
-                multiply(
-                    a[i, :, top : top + count], x[i, :, left + skip : right], s[i, :count, skip:width], False
-                )
-            for n in range(top, min(top + height, antennas)):
-                rows[VS, n] += _antenna(
-                    s[0, n - top], s[1, n - top], s[2, n - top], rows[SPREAD, n], rows[SPREAD + 1, n],
-                    columns, left, noise[n], low[band, n], high[band, n], damped_s[band, n], step, work,
-                )  # fmt: skip
-                if len(z):
-                    moved, reached = _follow(z[band, n], work)
-                    change, size = change + moved, size + reached
-            for i in range(3):
-                if unknown > 0:
-                    out = x[PRODUCT + i, :, left : left + unknown]
-                    multiply(a[i, :, top : top + count].T, s[i, :count, :unknown], out, top > 0)
-                if learn:
-                    out = a[PRODUCT + i, :, top : top + count]
-                    add_transposed(x[i, :, left + skip : right], s[i, :count, skip:width], out)
+    for n in range(noise.size):
+        rows[VS, n] = _antenna(
+            s[0, n], s[1, n], s[2, n], rows[SPREAD, n], rows[SPREAD + 1, n], columns, noise[n], low[n],
+            high[n], damped_s[n], step, work,
+        )  # fmt: skip
+        if len(z):
+            moved, reached = _follow(z[n], work)
+            change, size = change + moved, size + reached
     return change, size
 
 
@@ -153,16 +119,12 @@ VP, SCALE, P, SLOPE, BEND = 1, 2, 3, 5, 7
 @kernel(fastmath=FAST)
 def _antenna(
     first: np.ndarray, second: np.ndarray, third: np.ndarray, power: np.float32, error: np.float32,
-    columns: np.ndarray, left: int, noise: np.float32, low: np.ndarray, high: np.ndarray, damped: np.ndarray,
+    columns: np.ndarray, noise: np.float32, low: np.ndarray, high: np.ndarray, damped: np.ndarray,
     step: np.float32, work: np.ndarray,
 ) -> np.float32:  # fmt: skip
-    """Turn one antenna's three real products of Â·X̂ into Re ŝ, Im ŝ and their difference. Returns Σv^s."""
+    """`observe` for one antenna. Returns Σv^s."""
     half, vp, scale, width = work[0], work[VP], work[SCALE], low.shape[1]
-    by_power, by_error, by_both = (
-        columns[SPREAD][left:],
-        columns[SPREAD + 1][left:],
-        columns[SPREAD + 2][left:],
-    )
+    by_power, by_error, by_both = columns[SPREAD], columns[SPREAD + 1], columns[SPREAD + 2]
     for t in range(width):
         vp[t] = power * by_power[t] + error * by_error[t]
     for t in range(width):
@@ -176,7 +138,7 @@ def _antenna(
         p, slope, bend = work[P + part][:width], work[SLOPE + part][:width], work[BEND + part][:width]
         chunk_scores(p, scale, low[part], high[part], slope, bend, work[BEND + 2 :])
 
-    vs_columns, energy, total = columns[VS][left:], columns[ENERGY][left:], ZERO
+    vs_columns, energy, total = columns[VS], columns[ENERGY], ZERO
     for t in range(width):
         vs = HALF * half[t] * (work[BEND, t] + work[BEND + 1, t])
         vs_columns[t] += vs
