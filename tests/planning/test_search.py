@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from qmimo import Quantizer, System, design, simulate
+from qmimo.config.system import SystemSpec
 from qmimo.planning.candidates import Candidates
 from qmimo.planning.curves import least
+from qmimo.studies.systems import build_system
 
 SMALL = System(users=4, antennas=16, pilots=12, data=100, snr_db=6, adc=Quantizer.uniform(3, 0.5))
 QUICK = {"ser": 2e-2, "receiver": "lmmse", "workers": 1}
@@ -55,6 +57,18 @@ def test_mixed_adcs_keep_their_shares_and_only_the_coarse_ones_change():
     assert (
         Candidates(mixed, "bits", step=0.3).system(2).adc == (Quantizer.uniform(2, 0.3),) * 12 + (None,) * 4
     )
+
+
+@pytest.mark.parametrize("rule", [{"normalized_step": 0.4}, {"step": "optimal"}, {"step": "halving"}])
+@pytest.mark.parametrize("own_channels", [False, True])
+def test_a_study_and_a_design_take_the_same_step(tmp_path, rule, own_channels):
+    np.save(tmp_path / "h.npy", 2 * np.exp(2j * np.pi * np.random.default_rng(0).random((16, 4))))
+    channels = str(tmp_path / "h.npy") if own_channels else None
+    spec = SystemSpec(users=4, antennas=16, pilots=12, data=100, snr_db=0, bits=3, channels=channels)
+    step = build_system(spec.changed(rule)).adc.step
+    assert Candidates(build_system(spec), "bits", **rule).system(3).adc.step == pytest.approx(step, rel=5e-3)
+    if "normalized_step" in rule:
+        assert step == pytest.approx(0.4 * np.sqrt(5 if own_channels else 2))
 
 
 def test_given_pilots_offer_their_first_columns():

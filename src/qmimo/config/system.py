@@ -138,16 +138,11 @@ class SystemSpec(Section):
         return uniform and self.step == "optimal" and self.normalized_step is None
 
     @property
-    def has_rayleigh_fading(self) -> bool:
-        """Whether the channel's entries are independent and Gaussian, as the theory assumes."""
-        return not (self.channels or self.correlation or self.rician)
-
-    @property
     def step_rule(self) -> str:
         """What `step: optimal` stands for where the theory does not describe this system; otherwise empty."""
         if not self.needs_optimal_step or self.bits == 1:
             return ""
-        if not self.has_rayleigh_fading:
+        if self.channels or self.correlation or self.rician:
             return (
                 "The theory does not cover these channels, so the optimal step is taken to be that of least "
                 "distortion for a Gaussian input of the mean received power."

@@ -1,7 +1,6 @@
 """The systems among which `design` chooses, each known by a whole number: its count of the resource."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +10,7 @@ from qmimo import checks
 from qmimo.config.cost import LIMITS
 from qmimo.model.quantizer import MAX_BITS, Quantizer
 from qmimo.model.system import System
-from qmimo.theory.step import least_distortion_step, optimal_step
+from qmimo.steps import chosen_step
 
 RESOURCES = ("bits", "antennas", "pilots", "snr")
 PER_DB = 100  # the SNR is counted in hundredths of a dB
@@ -125,19 +124,13 @@ class Candidates:
                 return replace(system, adc=new if system.adc == old else system.adc)
             return replace(system, adc=[new if adc == old else adc for adc in system.adc])  # type: ignore[union-attr]
 
-        rms = math.sqrt(system.channel_gains.mean() * system.data_power + system.noise)
         if isinstance(self.step, float):
             return with_step(self.step)
-        if self.normalized_step is not None:
-            step = self.normalized_step * rms
-        elif self.step == "halving":
-            step = math.sqrt(2) / 2**bits
-        else:
-            step = least_distortion_step(bits) * rms
-            # The theory refuses other channels, and no step is best if nothing or everything is decoded.
-            with suppress(ValueError, ArithmeticError):
-                if 1 < bits <= MOST_BITS_TUNED:
-                    step = optimal_step(replace(with_step(step), pilot_sequences="random"))
+        rule = "distortion" if self.step == "optimal" and bits > MOST_BITS_TUNED else self.step or "optimal"
+        try:
+            step = chosen_step(with_step(1), bits, rule, self.normalized_step)
+        except (ValueError, ArithmeticError):  # no step is best if nothing or everything is decoded
+            step = chosen_step(system, bits, "distortion")
         return with_step(float(f"{step:.3g}"))  # as printed, so that the answer holds for that very number
 
     def setting(self, count: int) -> str:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from functools import lru_cache
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from qmimo.config.system import SystemSpec
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import System
+from qmimo.steps import chosen_step
 
 
 def build_system(spec: SystemSpec) -> System:
@@ -48,34 +48,11 @@ def build_system(spec: SystemSpec) -> System:
 
     if spec.thresholds:
         return with_adc(Quantizer(spec.thresholds))
-    if math.isinf(spec.bits):
+    if math.isinf(spec.bits) or fine_antennas == spec.antennas:
         return with_adc(None)
     bits = int(spec.bits)
-    if spec.normalized_step is not None:
-        step = spec.normalized_step * system.received_rms
-    elif spec.step == "halving":
-        step = math.sqrt(2) / 2**bits
-    elif spec.step == "optimal":
-        step = (
-            _optimal_step(with_adc(Quantizer.uniform(bits, 1)), spec) if fine_antennas < spec.antennas else 1
-        )
-    else:
-        step = float(spec.step)
+    step = chosen_step(with_adc(Quantizer.uniform(bits, 1)), bits, spec.step, spec.normalized_step)
     return with_adc((Quantizer.rounding if spec.rounding else Quantizer.uniform)(bits, step))
-
-
-def _optimal_step(system: System, spec: SystemSpec) -> float:
-    """By the rules of `spec.step_rule`.
-
-    At a high SNR the theory's step is small, as it counts on users whose channels are nearly orthogonal.
-    With correlated channels that step can give ten times the SER of the step of least distortion.
-    """
-    # Imported by name, so that an edit of the theory reruns only the simulations that use it.
-    theory = import_module("qmimo.theory.step")
-    if spec.has_rayleigh_fading:
-        return theory.optimal_step(replace(system, pilot_sequences="random"))
-    power = system.channel_gains.mean() * system.data_power + system.noise
-    return theory.least_distortion_step(int(spec.bits)) * math.sqrt(power)
 
 
 def _load(reader: str, path: str, *arguments: Any) -> np.ndarray:

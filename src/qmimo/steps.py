@@ -1,0 +1,26 @@
+"""The rules that give an ADC its step, in studies and in `design` alike."""
+
+import math
+from dataclasses import replace
+from importlib import import_module
+
+from qmimo.model.system import System
+
+
+def chosen_step(system: System, bits: int, step: float | str, normalized_step: float | None = None) -> float:
+    """Δ for the ADCs of `system` that have these `bits`. `step` is a number, halving, optimal or distortion.
+
+    The optimal step is the theory's only with Rayleigh fading. At a high SNR it is small, as it counts on
+    nearly orthogonal users, and with correlated ones it can give ten times the SER of least distortion.
+    """
+    if normalized_step is not None:
+        return normalized_step * system.received_rms
+    if not isinstance(step, str):
+        return step
+    if step == "halving":
+        return math.sqrt(2) / 2**bits
+    # Imported by name, so that an edit of the theory reruns only the simulations that use it.
+    theory = import_module("qmimo.theory.step")
+    if step == "optimal" and system.channels is None and not (system.correlation or system.rician):
+        return theory.optimal_step(replace(system, pilot_sequences="random"))
+    return theory.least_distortion_step(bits) * system.received_rms
