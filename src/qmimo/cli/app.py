@@ -33,6 +33,7 @@ Workers = Annotated[
 ]
 Iterations = Annotated[int | None, typer.Option(min=1, help=f"For {having('max_iterations')}. Default 100.")]
 _RECEIVERS = ", ".join(RECEIVERS)
+_DEFAULT = "Default jcd, or jcd_robust for OFDM."
 
 
 def _command(name: str) -> Any:
@@ -76,7 +77,7 @@ def predict(
 @system_options(ALL)
 def simulate(
     receiver: Annotated[
-        list[str] | None, typer.Option(help=f"One or more of {_RECEIVERS}, module:function. Default jcd.")
+        list[str] | None, typer.Option(help=f"One or more of {_RECEIVERS}, module:function. {_DEFAULT}")
     ] = None,
     blocks: Annotated[int, typer.Option(help="Blocks at each point; with --precision, the most.")] = 100,
     precision: Annotated[
@@ -96,11 +97,13 @@ def simulate(
 
     A list such as 0,5,10 or a range FROM:BY:TO sweeps an option. Ctrl-C keeps the blocks that are done.
     """
-    from qmimo.cli.request import experiment_from
+    from qmimo.cli.request import default_receiver, experiment_from
     from qmimo.cli.simulate import receiver_specs, run_simulate
 
     receivers = receiver_specs(
-        receiver or ["jcd"], known_channel=known_channel, max_iterations=max_iterations
+        receiver or [default_receiver(stated(system))],
+        known_channel=known_channel,
+        max_iterations=max_iterations,
     )
     experiment = experiment_from(
         stated(system), seed, receivers=receivers, blocks=blocks, precision=precision

@@ -13,6 +13,7 @@ _HELP = {
     "antennas": "N. Default 200.",
     "pilots": "Pilot columns T_t. Default 50.",
     "data": "Data columns T_d. Default 450.",
+    "block_length": "T_t + T_d, in place of --data: for sweeping the pilots within a block.",
     "snr_db": "10·log10(1/σ²_w), with σ²_w the complex noise variance. Default 7.",
     "constellation": "qpsk (default), 16qam, 64qam, 256qam or gaussian.",
     "bits": "Bits of each real ADC: 1 to 12, or unquantized (default).",
@@ -32,8 +33,12 @@ _HELP = {
     "channels": "A file of one N×K channel, a stack of them, or a pool with more columns than users.",
     "channel_name": "The variable of that file, if it has several.",
     "block_axis": "Where that stack counts its matrices, if its shape does not tell: first or last.",
+    "channel_axes": "Its axes in order, each antenna, user, subcarrier, block or iq: user,antenna.",
     "power_control": "Scale each user's channel from that file to the user's gain.",
     "labels": "The bits of the LLRs: gray (default), or 3gpp for those of TS 38.211.",
+    "subcarriers": "W, the length of OFDM's FFT; --pilots and --data then count symbols. Default 1: flat.",
+    "active": "The subcarriers in use: a count, or signed indices such as -50:1:-1,1:1:50. Default all.",
+    "taps": "The channel's delays: a count of equal taps, or their powers such as 1,0.5,0.25. Default 1.",
 }
 SWITCHES = ("rounding", "power_control")
 ALL = tuple(_HELP)

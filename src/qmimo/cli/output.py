@@ -89,9 +89,14 @@ def describe(spec: SystemSpec, without: Collection[str] = ()) -> str:
     parts = []
     for key, value in spec:
         if key not in without and (key in always or value != SystemSpec.model_fields[key].default):
-            text = ",".join(map(number, value)) if isinstance(value, tuple) else number(value)
+            text = _listed(value) if isinstance(value, tuple) else number(value)
             parts.append(f"{key}={'unquantized' if key == 'bits' and value == math.inf else text}")
     return " ".join(parts)
+
+
+def _listed(values: tuple[float, ...]) -> str:
+    texts = list(map(number, values))
+    return ",".join(texts) if len(texts) <= 16 else f"{texts[0]},{texts[1]},…,{texts[-1]}({len(texts)})"
 
 
 @contextmanager

@@ -7,13 +7,14 @@ from typing import Any
 from pydantic import ValidationError
 
 from qmimo.cli.options import ALL, Given, flag
+from qmimo.cli.output import say
 from qmimo.config.cost import require_within_limits
 from qmimo.config.spelling import range_part, require_clear_list
 from qmimo.config.study import Experiment, Range, Study, explain
 from qmimo.config.system import SystemSpec
 
 _VECTORS = ("gains", "thresholds")  # their commas separate the entries of one value
-_NAMES = ("pilot_sequences", "channels", "channel_name")  # which may hold commas and colons
+_NAMES = ("pilot_sequences", "channels", "channel_name", "channel_axes")  # which may hold commas and colons
 
 
 def experiment_from(given: Given, seed: int = 0, **study: Any) -> Experiment:
@@ -33,6 +34,9 @@ def experiment_from(given: Given, seed: int = 0, **study: Any) -> Experiment:
     for point in points:
         require_within_limits(point, simulated=bool(checked.receivers))
     _refuse_idle_options(given, points)
+    for key in ("active", "taps"):
+        if counts := [text for text in given.get(key, ()) if re.fullmatch(r"([2-9]|\d\d+)(, ?\d+)+", text)]:
+            say(f"{flag(key)} {counts[0]} is read as one list. To sweep over counts, repeat the option.")
     return experiment
 
 
@@ -51,6 +55,11 @@ def stated_adc(given: Given) -> SystemSpec:
     return spec
 
 
+def default_receiver(given: Given) -> str:
+    """The paper's, which does not cover OFDM."""
+    return "jcd" if given.get("subcarriers", ["1"]) == ["1"] else "jcd_robust"
+
+
 def split(texts: list[str]) -> list[str]:
     return [part.strip() for text in texts for part in text.split(",")]
 
@@ -59,13 +68,21 @@ def _values(key: str, texts: list[str]) -> list[Any]:
     if key in _NAMES:
         return texts
     try:
-        for text in texts:
+        for text in texts if key != "active" else ():
             require_clear_list(key, text)
     except ValueError as error:
         raise ValueError(f"{flag(key)}: {error}") from None
-    if key in _VECTORS:
-        return [split([text]) for text in texts]
-    return [value for part in split(texts) for value in (_range(key, part) if ":" in part else [part])]
+    values = list[Any]()
+    for text in texts:
+        if (
+            key in _VECTORS
+            or (key in ("active", "taps") and "," in text)
+            or (key == "active" and ":" in text)
+        ):
+            values.append(split([text]))
+        else:
+            values += [value for x in split([text]) for value in (_range(key, x) if ":" in x else [x])]
+    return values
 
 
 def _range(key: str, text: str) -> list[float]:
@@ -74,12 +91,15 @@ def _range(key: str, text: str) -> list[float]:
     except ValueError as error:
         raise ValueError(f"{flag(key)}: {error}") from None
     try:
-        values = Range.model_validate(dict(zip(("from", "by", "to"), parts, strict=True))).values()
+        span = Range.model_validate(dict(zip(("from", "by", "to"), parts, strict=True)))
     except ValueError:
-        values = []
-    if len(values) < 2:  # one value most likely means Python's order, FROM:TO:BY
+        span = None
+    if span is None or span.to - span.start < span.by * (1 - 1e-9):  # most likely Python's order, FROM:TO:BY
         raise ValueError(f"{flag(key)}: got {text!r}; allowed: a rising range FROM:BY:TO, such as 0:2:10")
-    return values
+    try:
+        return span.values()
+    except ValueError as error:
+        raise ValueError(f"{flag(key)}: got {text!r}; {error}") from None
 
 
 def _refuse_idle_options(given: Given, points: list[SystemSpec]) -> None:
@@ -90,6 +110,7 @@ def _refuse_idle_options(given: Given, points: list[SystemSpec]) -> None:
         "rounding": ("bits", "bits" in given),
         "channel_name": ("channels", "channels" in given),
         "block_axis": ("channels", "channels" in given),
+        "channel_axes": ("channels", "channels" in given),
         "fine_share": ("bits", "bits" in given or "thresholds" in given),
         "fine_bits": ("fine_share", "fine_share" in given),
         "fine_step": ("fine_bits", any(math.isfinite(point.fine_bits) for point in points)),
@@ -97,7 +118,7 @@ def _refuse_idle_options(given: Given, points: list[SystemSpec]) -> None:
     for key, (other, met) in needs.items():
         if key in given and not met:
             raise ValueError(f"{flag(key)} has no effect without {flag(other)}; give both or neither")
-    for rivals in (("step", "normalized_step"), ("bits", "thresholds")):
+    for rivals in (("step", "normalized_step"), ("bits", "thresholds"), ("data", "block_length")):
         if all(key in given for key in rivals):
             raise ValueError(f"{' and '.join(map(flag, rivals))} set the same thing; give one of them")
 

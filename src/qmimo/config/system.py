@@ -1,10 +1,11 @@
 """A system as the config and the command line state it."""
 
 import math
+import re
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_serializer
 
 from qmimo.config.values import (
     BITS,
@@ -35,21 +36,59 @@ Step = Annotated[
 Ratio = Annotated[float | None, number("a number from 0, or null", lambda x: 0 <= x < 1e9, NULL)]
 _NULLABLE = BeforeValidator(lambda value: None if is_null(value) else value)
 MaybeText = Annotated[Text | None, _NULLABLE]
+_COUNT: Any = number("a count from 1, or a list", lambda x: x >= 1, whole=True).func
+_INDEX: Any = number("whole indices from -32768 to 32767", lambda x: abs(x) <= 2**15, whole=True).func
+_POWER: Any = number("powers from 0, not in dB", lambda x: 0 <= x < math.inf).func
+_AXIS: Any = choice("antenna", "user", "subcarrier", "block", "iq").func
 
 # A later layer of settings that names a key undoes these, which would otherwise take precedence over it.
 _OVERRULED = {
     "users": ("size",),
     "antennas": ("alpha",),
     "pilots": ("beta_t",),
-    "data": ("beta_d",),
+    "data": ("beta_d", "block_length"),
+    "beta_d": ("block_length",),
     "bits": ("thresholds",),
     "step": ("normalized_step", "thresholds"),
     "normalized_step": ("thresholds",),
+    "block_axis": ("channel_axes",),
+    "channel_axes": ("block_axis",),
 }
+# A stored config has these only where they are set, so that it equals one from before they existed.
+_LATER_KEYS = ("subcarriers", "active", "taps", "block_length", "channel_axes")
 
 
 def _pilot_sequences(value: Any) -> Any:
     return value.lower() if isinstance(value, str) and value.lower() in ("random", "orthogonal") else value
+
+
+def _active(value: Any) -> Any:
+    """A count, or a list of indices and of ranges FROM:BY:TO."""
+    if not isinstance(value, list | tuple) and ":" not in str(value):
+        return None if is_null(value) or str(value).lower() == "all" else _COUNT(value)
+    indices = list[int]()
+    for entry in as_list(value):
+        first, *rest = map(_INDEX, str(entry).split(":"))
+        if rest and not (len(rest) == 2 and 0 < rest[0] <= rest[1] - first):
+            raise ValueError(f"got {entry!r}; allowed: a rising range FROM:BY:TO, such as -50:1:-1")
+        indices += range(first, rest[1] + 1, rest[0]) if rest else [first]
+    if not indices or len(set(indices)) < len(indices):
+        raise ValueError(f"got {value!r}; allowed: one or more subcarriers, none of them twice")
+    return tuple(sorted(indices))
+
+
+def _taps(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return _COUNT(value)
+    if not any(powers := tuple(map(_POWER, value))):
+        raise ValueError(f"got {value!r}; allowed: a count, or powers of which one is above 0")
+    return powers
+
+
+def _axes(value: Any) -> str | None:
+    """As one text, such as user,antenna."""
+    names = re.findall(r"[^\s,]+", ",".join(map(str, as_list(value))))
+    return ",".join(_AXIS(name.lower().removesuffix("s")) for name in names) or None
 
 
 class SystemSpec(Section):
@@ -84,6 +123,16 @@ class SystemSpec(Section):
     alpha: MaybePositive = None
     beta_t: Ratio = None
     beta_d: Ratio = None
+    subcarriers: Annotated[int, number("1 to 65536", lambda x: 1 <= x <= 2**16, whole=True)] = 1
+    active: Annotated[int | tuple[int, ...] | None, BeforeValidator(_active)] = None
+    taps: Annotated[int | tuple[float, ...], BeforeValidator(_taps)] = 1
+    block_length: MaybeCount = None
+    channel_axes: Annotated[str | None, BeforeValidator(_axes)] = None
+
+    @model_serializer(mode="wrap")
+    def _stored(self, dump: Any) -> Any:
+        unset = [key for key in _LATER_KEYS if getattr(self, key) == type(self).model_fields[key].default]
+        return {key: value for key, value in dump(self).items() if key not in unset}
 
     def given(self) -> dict[str, Any]:
         """Only the keys that were stated."""
@@ -105,7 +154,14 @@ class SystemSpec(Section):
             counts[name] = (
                 round(users * ratio) if ratio is not None else round(getattr(self, name) * users / self.users)
             )
-        spec = self.model_copy(update=counts | dict.fromkeys(("size", "alpha", "beta_t", "beta_d")))
+        if self.block_length:
+            counts["data"] = self.block_length - counts["pilots"]
+            if counts["data"] < 0:
+                raise ValueError(
+                    f"pilots is {counts['pilots']}; allowed: up to block_length = {self.block_length}"
+                )
+        spent = dict.fromkeys(("size", "alpha", "beta_t", "beta_d", "block_length"))
+        spec = self.model_copy(update=counts | spent)
         if spec.antennas < 1 or spec.pilots + spec.data < 1:
             raise ValueError(f"got {counts}; allowed: at least one antenna, and one column of pilots or data")
         if not spec.gains or users % len(spec.gains):
@@ -114,10 +170,7 @@ class SystemSpec(Section):
             )
         if any(low >= high for low, high in pairwise(spec.thresholds)):
             raise ValueError(f"thresholds is {list(spec.thresholds)}; allowed: strictly increasing numbers")
-        if spec.pilot_sequences == "orthogonal" and spec.pilots < users:
-            raise ValueError(
-                f"pilots is {spec.pilots}; allowed: at least users = {users}, for orthogonal pilots"
-            )
+        spec._require_room_in_band()
         if spec.channels and (spec.correlation or spec.rician):
             raise ValueError("channels are used as they are; allowed with them: correlation 0 and rician 0")
         if spec.power_control and not spec.channels:
@@ -125,6 +178,23 @@ class SystemSpec(Section):
         if spec.rounding and (spec.thresholds or spec.bits == 1):
             raise ValueError("rounding is for a uniform ADC; allowed with it: bits from 2, and no thresholds")
         return spec
+
+    def _require_room_in_band(self) -> None:
+        """`System` checks the same, but only once a job has started."""
+        width = self.subcarriers
+        active, taps = (len(x) if isinstance(x, tuple) else x for x in (self.active or width, self.taps))
+        for key, count in (("active", active), ("taps", taps)):
+            if count > width:
+                raise ValueError(f"{key} counts {count}; allowed: up to subcarriers = {width}")
+        low, high = -(width // 2), (width - 1) // 2
+        if isinstance(self.active, tuple) and (beyond := [i for i in self.active if not low <= i <= high]):
+            raise ValueError(f"active holds the index {beyond[0]}; allowed: {low} to {high}")
+        least = math.ceil(self.users / max(active // taps, 1))
+        if self.pilot_sequences == "orthogonal" and self.pilots < least:
+            rule = "users·taps/active" if width > 1 else "users"
+            raise ValueError(
+                f"pilots is {self.pilots}; allowed: at least {rule} = {least}, for orthogonal pilots"
+            )
 
     @property
     def files(self) -> list[str]:

@@ -38,6 +38,9 @@ def build_system(spec: SystemSpec) -> System:
         else None,
         labels=spec.labels,
         power_control=spec.power_control,
+        subcarriers=spec.subcarriers,
+        active=spec.active,
+        taps=spec.taps,
     )
     fine_antennas = round(spec.fine_share * spec.antennas)
     fine = Quantizer.uniform(int(spec.fine_bits), spec.fine_step) if math.isfinite(spec.fine_bits) else None
