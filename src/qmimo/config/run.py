@@ -117,7 +117,7 @@ def _require_possible(experiment: Experiment) -> None:
         outside = {
             key: value for key in ("correlation", "rician", "channels") if (value := getattr(point, key))
         }
-        if point.pilot_sequences != "random" and set(study.predictions) - {"perfect_csir"}:
+        if point.pilot_sequences != "random" and set(study.predictions) - {"perfect_csir", "lower_bound"}:
             outside["pilot_sequences"] = point.pilot_sequences
         if outside and study.predictions:
             raise ValueError(
@@ -129,6 +129,13 @@ def _require_possible(experiment: Experiment) -> None:
         ):
             raise ValueError(
                 "pilot_only_refined got unequal gains or mixed ADCs; allowed: one gain and one ADC"
+            )
+        if "lower_bound" in study.predictions and (
+            point.constellation != "gaussian" or len(set(point.gains)) > 1
+        ):
+            raise ValueError(
+                f"lower_bound got {point.constellation} data with gains {point.gains}; "
+                "allowed: gaussian data and one gain"
             )
         if point.rician and "gibbs" in receivers:
             raise ValueError(f"rician is {point.rician}; allowed with gibbs: 0")
