@@ -1,29 +1,41 @@
-"""The replication article, as Markdown and as a page. Every result in it is read from the run."""
+"""The report: an article and the pages around it, as Markdown and HTML. Every result is read from the run."""
 
+import base64
 import json
 import os
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import mistune
 import xarray as xr
 import yaml
 
 from qmimo.files import write_text
 from qmimo.paper.findings import run_findings
 from qmimo.paper.judge import paper_datasets
-from qmimo.paper.outputs import STUDY_PREFIX, read_outputs
-from qmimo.paper.writing import blocks, facts, literal, render
+from qmimo.paper.markup import literal, notes_of, to_html, typeset
+from qmimo.paper.outputs import STUDY_PREFIX, page_of, read_outputs
+from qmimo.paper.writing import blocks, facts, render
 
-# The order of the article. A notebook that is not named here follows those of its kind.
+PAGES = {
+    "report": "Article",
+    "beyond": "Beyond the paper",
+    "studies": "Your studies",
+    "checks": "The checks",
+    "settings": "This run",
+}
+# The order of the figures. A notebook that is not named here follows those that are.
 _ORDER = (
     *("fig1", "fig2", "fig3", "fig4", "table1", "fig5", "fig6", "fig7", "table2"),
-    *("fig8", "extra_fig8", "fig9", "extra_fig9"),
+    *("fig8", "fig9", "extra_fig8", "extra_fig9", "extra_pilot_design"),
     *("extra_optimum_qpsk", "extra_optimum", "extra_convergence", "extra_finite_size", "extra_decoupling"),
     *("extra_pilot", "extra_step", "extra_forecast", "extra_rate"),
 )
+_PAPERS_FIGURES = 9  # they keep their numbers, and the article's others follow
+_NOTEBOOK_ONLY = {"lesson", "added"}  # tags of the cells that the report leaves out
 _COUNTED = ("blocks", "unconverged", "warned")
 
 
@@ -32,14 +44,13 @@ class Section:
     """A figure or a table. Its texts are Markdown."""
 
     name: str
+    page: str
+    label: str  # such as "Figure 5"
     title: str
-    texts: Sequence[str]  # the notebook's: the first stands above the figure, the rest below
+    caption: str
+    texts: Sequence[str]
     table: str  # empty for a figure
     datasets: Sequence[str]
-
-    @property
-    def of_the_paper(self) -> bool:
-        return self.name.removeprefix("extra_").startswith(("fig", "table"))
 
 
 def write_report(
@@ -50,13 +61,14 @@ def write_report(
     if outputs is None:
         outputs = read_outputs(Path("notebooks")) | {STUDY_PREFIX + name: (name,) for name in studies}
     datasets = paper_datasets(results, [*config["paper"], *studies])
-    sections = {name: _section(results, name, outputs[name], datasets) for name in sorted(outputs, key=_rank)}
     context = facts(datasets, run_findings(results, datasets)) | {
         "manual": False,
+        "pages": PAGES,
         "run": config.get("run", results.name),
         "seed": config.get("seed", 0),
-        "sections": sections,
+        "sections": _sections(results, figures, outputs, datasets),
         "figures": Path(os.path.relpath(figures, results)).as_posix(),
+        "embedded": lambda name: base64.b64encode((figures / f"{name}.png").read_bytes()).decode(),
         "costs": [_cost(name, data) for name, data in datasets.items()],
         "totals": _counts(*datasets.values()),
         "versions": json.loads(next(iter(datasets.values())).attrs["versions"]),
@@ -65,26 +77,56 @@ def write_report(
             config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
         ),
     }
-    write_text(results / "REPLICATION.md", render("article.md", page=False, **context))
-    body = mistune.create_markdown(escape=False, plugins=["table"])(
-        render("article.md", page=True, **context)
-    )
-    write_text(results / "report.html", render("report.html", body=body, run=context["run"]))
+    for page in PAGES:
+        markdown, for_html = (render(f"{page}.md", page=page, html=x, **context) for x in (False, True))
+        write_text(results / ("REPLICATION.md" if page == "report" else f"{page}.md"), markdown)
+        write_text(
+            results / f"{page}.html", render("page.html", body=to_html(for_html), page=page, **context)
+        )
 
 
-def _rank(name: str) -> tuple[bool, int, str]:
+def _sections(
+    results: Path, figures: Path, outputs: Mapping[str, Sequence[str]], datasets: Mapping[str, xr.Dataset]
+) -> dict[str, Section]:
+    sections, numbers = {}, Counter({"Figure ": _PAPERS_FIGURES})
+    for name in sorted(outputs, key=_rank):
+        page, notes = page_of(name), notes_of(figures / name)
+        if page == "studies":
+            title, plotted, texts = literal(datasets[outputs[name][0]].attrs["title"]), "", []
+            notes = notes.removeprefix(title).lstrip(". ")
+        else:
+            title, plotted, texts = _texts(results / "notebooks" / f"{name}.ipynb")
+        table = (results / f"{name}.md").read_text(encoding="utf-8") if name.startswith("table") else ""
+        if (own := re.match(r"(Fig\. \d+|Table [IVX]+): ", title)) and not name.startswith("extra_"):
+            label, title = own[1].replace("Fig.", "Figure"), _capital(title[own.end() :])
+        else:
+            series = ("Table " if table else "Figure ") + ("" if page == "report" else page[0].upper())
+            numbers[series] += 1
+            label = f"{series}{numbers[series]}"
+        caption = f"{plotted} {notes}".strip()
+        sections[name] = Section(name, page, label, title, caption, texts, table, outputs[name])
+    return sections
+
+
+def _rank(name: str) -> tuple[int, str]:
     known = (index for index, start in enumerate(_ORDER) if f"{name}_".startswith(f"{start}_"))
-    return name.startswith(STUDY_PREFIX), next(known, len(_ORDER)), name
+    return next(known, len(_ORDER)), name
 
 
-def _section(results: Path, name: str, drawn: Sequence[str], datasets: Mapping[str, xr.Dataset]) -> Section:
-    if name.startswith(STUDY_PREFIX):
-        return Section(name, literal(f"Study: {datasets[drawn[0]].attrs['title']}"), [""], "", drawn)
-    cells = json.loads((results / "notebooks" / f"{name}.ipynb").read_bytes())["cells"]
-    first, *rest = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown"] or [""]
-    title, _, lead = first.partition("\n") if first.startswith("#") else (literal(name), "", first)
-    table = (results / f"{name}.md").read_text(encoding="utf-8") if name.startswith("table") else ""
-    return Section(name, title.lstrip("# "), [lead.strip(), *rest], table, drawn)
+def _texts(notebook: Path) -> tuple[str, str, list[str]]:
+    """Its title, its paragraph on what is plotted, and the rest of its text."""
+    text = "\n\n".join(
+        "".join(cell["source"])
+        for cell in json.loads(notebook.read_bytes())["cells"]
+        if cell["cell_type"] == "markdown" and _NOTEBOOK_ONLY.isdisjoint(cell["metadata"].get("tags", []))
+    )
+    title, _, text = text.partition("\n") if text.startswith("#") else (literal(notebook.stem), "", text)
+    parts = re.split(r"(?s)\*\*(?:Plotted|Tabulated):\*\* (.*?)(?:\n\n|\Z)", typeset(text), maxsplit=1)
+    return typeset(title.lstrip("# ")), _capital("".join(parts[1:2])), parts[::2]
+
+
+def _capital(text: str) -> str:
+    return re.sub("^[a-z]", lambda letter: letter[0].upper(), text)
 
 
 def _counts(*datasets: xr.Dataset) -> dict[str, str]:

@@ -1,8 +1,8 @@
 """What the report and the generated parts of the manual share: their templates, and the facts in them."""
 
 import math
-import re
 from collections.abc import Callable, Mapping
+from functools import cache
 from itertools import product
 from typing import Any
 from urllib.parse import quote
@@ -15,10 +15,16 @@ from qmimo.paper.claims.evidence import NotApplicable, Run, listed, place
 from qmimo.paper.derived import sampled_optimum
 from qmimo.paper.findings import Finding
 from qmimo.paper.judge import minus_signs, with_unit
+from qmimo.paper.markup import literal, typeset
 from qmimo.paper.published import published
 
 
 def render(template: str, **context: Any) -> str:
+    return _templates().get_template(template).render(context)
+
+
+@cache
+def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("qmimo.paper"),
         autoescape=jinja2.select_autoescape(["html"]),
@@ -28,12 +34,8 @@ def render(template: str, **context: Any) -> str:
         keep_trailing_newline=True,
     )
     templates.filters |= {"url": quote, "literal": literal, "unit": with_unit, "minus": minus_signs}
-    return templates.get_template(template).render(context)
-
-
-def literal(text: str) -> str:
-    """Text that Markdown shows as it is. An underscore inside a word is already safe."""
-    return re.sub(r"[\\`*\[\]<>|$&~#]|(?<!\w)_|_(?!\w)", r"\\\g<0>", " ".join(text.split()))
+    templates.filters |= {"typeset": typeset, "prose": lambda text: typeset(literal(text))}
+    return templates
 
 
 def facts(datasets: Mapping[str, xr.Dataset], findings: Mapping[str, Finding]) -> dict[str, Any]:

@@ -3,15 +3,16 @@
 import shutil
 import tempfile
 from collections.abc import Collection, Iterator, Mapping
+from itertools import groupby
 from pathlib import Path
 
 from qmimo.config.run import ARCHIVE
 from qmimo.workflow.plan import archived_blocks
 
-MAX_BYTES = 20_000_000
+MAX_BYTES = 25_000_000
 _KEPT = {
-    "results": ("*.nc", "stamps/*.nc.txt", "*.csv", "*.md", "*.tex", "report.html", "notebooks/*"),
-    "figures": ("*.png", "*.pdf", "*.csv"),
+    "results": ("*.nc", "stamps/*.nc.txt", "*.csv", "*.md", "*.tex", "*.html", "notebooks/*"),
+    "figures": ("*.png", "*.pdf", "*.csv", "*.txt"),
 }
 
 
@@ -43,11 +44,13 @@ def refresh_archive(
                 "The old one is untouched"
             )
         for name, files in (studies or {}).items():
-            if (paths := [Path(file) for file in files]) and all(path.is_file() for path in paths):
-                shard = join_shards(paths, identity := paths[0].parent.name)
+            if not all(Path(file).is_file() for file in files):
+                continue
+            for identity, paths in groupby(map(Path, files), lambda path: path.parent.name):
+                shard = join_shards(list(paths), identity)
                 save_shard(shard, target := Path(staging, archived_blocks(name, identity, shard.stop)))
                 if (size := target.stat().st_size) > room:  # they only save time, so they can be left out
-                    shutil.rmtree(target.parents[1])
+                    shutil.rmtree(target.parent)
                 else:
                     room -= size
         for top in _KEPT:
