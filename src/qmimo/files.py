@@ -1,11 +1,10 @@
-"""Files are written whole or not at all, and locked where the file system can."""
+"""Files are written whole or not at all."""
 
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
 
 
 @contextmanager
@@ -26,19 +25,3 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="")
-
-
-def lock(file: IO[bytes], wait: bool = False) -> bool:
-    """Lock an open file until it is closed or its process ends. False if the system cannot lock there.
-
-    While another process holds it, this raises BlockingIOError, or with `wait` returns once that one lets go.
-    """
-    try:
-        import fcntl
-
-        fcntl.flock(file, fcntl.LOCK_SH if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise
-    except (ImportError, OSError):  # Windows; Lustre, NFS and FUSE mounts each have their own errno
-        return False
-    return True
