@@ -8,12 +8,13 @@ dependencies:
   - h5py>=3.12.1
   - ipykernel>=6.29
   - jinja2>=3.1
-  - loky>=3.5
+  - joblib>=1.5
+  - latex2mathml>=3.77
   - matplotlib-base>=3.9
   - mistune>=3.0
   - nbconvert-core>=7.16
   - netcdf4>=1.7.1
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2.0
   - papermill>=2.6
   - pydantic>=2.9

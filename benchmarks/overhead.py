@@ -1,7 +1,7 @@
-"""Where a finished run's time went: python benchmarks/overhead.py results/quick
+"""Where a finished run's time and memory went: python benchmarks/overhead.py results/quick
 
-A job's wall time is from Snakemake's benchmark files. The computing inside it is what the datasets record,
-which includes compiling or loading kernels; the rest is importing once, drawing and writing.
+Each kind of job is summed from Snakemake's benchmark files. The computing is what the datasets record, which
+includes compiling or loading kernels; the rest is importing, drawing and writing.
 """
 
 from pathlib import Path
@@ -13,21 +13,15 @@ from qmimo import open_dataset
 
 
 def main(results: Path) -> None:
-    theory = sum(open_dataset(path).attrs["cpu_seconds"] for path in results.glob("work/*/theory-*.nc"))
-    simulation = sum(open_dataset(path).attrs["cpu_seconds"] for path in results.glob("*.nc")) - theory
-    computing = {"predict": f"{theory:.0f}", "simulate": f"{simulation:.0f}"}
-    print("| Jobs | Count | Seconds | Of which computing |\n|---|---:|---:|---:|")
+    total = 0.0
+    print("| Jobs | Count | Seconds | Most memory (MB) |\n|---|---:|---:|---:|")
     for stage in sorted((results / "benchmarks").iterdir()):
-        jobs = pd.concat(
-            pd.read_csv(path, sep="\t") for path in (stage.glob("*") if stage.is_dir() else [stage])
-        )
-        cells = (
-            stage.stem,
-            len(jobs),
-            f"{jobs.s.sum():.0f}",
-            computing.get(stage.name, ""),
-        )
-        print("|", " | ".join(map(str, cells)), "|")
+        paths = stage.glob("*") if stage.is_dir() else [stage]
+        jobs = pd.concat(pd.read_csv(path, sep="\t") for path in paths)
+        total += jobs.s.sum()
+        print(f"| {stage.stem} | {len(jobs)} | {jobs.s.sum():.0f} | {jobs.max_rss.max():.0f} |")
+    computing = sum(open_dataset(path).attrs["cpu_seconds"] for path in results.glob("*.nc"))
+    print(f"\nOf these {total:.0f} s, theory and simulation took {computing:.0f} s.")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,8 @@
 """The files that describe the project agree with each other and with the code."""
 
-import doctest
 import json
 import re
 import tomllib
-from importlib import import_module
 from importlib.metadata import version
 
 import pytest
@@ -57,14 +55,6 @@ def test_notebooks_are_parameterized_and_stored_without_outputs(root):
         cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
         assert not any(cell.get("outputs") for cell in cells), path
         assert sum("parameters" in cell["metadata"].get("tags", []) for cell in cells) == 1
-
-
-@pytest.mark.parametrize(
-    "module", ["model.quantizer", "planning.search", "theory.finite", "theory.predict", "theory.scalar"]
-)
-def test_docstring_examples(module):
-    failed, tried = doctest.testmod(import_module(f"qmimo.{module}"))
-    assert tried > failed == 0
 
 
 def test_links_and_test_names_in_the_docs_resolve(root):

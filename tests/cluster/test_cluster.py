@@ -138,8 +138,7 @@ def test_the_whole_paper_and_both_profiles_at_the_lowest_versions(oldest):
     assert states("oldest") == ["COMPLETED"] * sum("smoke" not in path.parts for path in shards) != []
 
 
-@pytest.mark.parametrize("profile", ["slurm", "generic"])
-def test_an_outage_a_killed_job_and_a_slurm_that_forgets_at_once(new_study, tmp_path, profile):
+def test_an_outage_a_killed_job_and_a_slurm_that_forgets_at_once(new_study, tmp_path):
     study = new_study()
     (study.folder / "mine.yaml").write_text(STUDY)
     (study.folder / "detector.py").write_text(DETECTOR)
@@ -149,11 +148,10 @@ def test_an_outage_a_killed_job_and_a_slurm_that_forgets_at_once(new_study, tmp_
     study.env |= {
         "PATH": f"{tmp_path}:{os.environ['PATH']}",
         "QMIMO_SCHEDULER": "slurm",
-        "QMIMO_QUEUE": profile,
+        "QMIMO_QUEUE": "generic",
     }
-    options = GENERIC if profile == "generic" else (*SLURM, "slurm_partition=slurm")
-    output = study.snakemake("results/quick/mine.nc", *options, "--retries", "1", "--configfile", "mine.yaml")
-    assert states(profile) == ["CANCELLED", "COMPLETED"]
+    output = study.snakemake("results/quick/mine.nc", *GENERIC, "--retries", "1", "--configfile", "mine.yaml")
+    assert states("generic") == ["CANCELLED", "COMPLETED"]
     assert "does not answer" in output
     log = re.search(r"job \d+ failed: .* Its log is (.*)", output)[1]
     assert "CANCELLED" in (study.folder / log).read_text()

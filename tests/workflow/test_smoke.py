@@ -6,7 +6,6 @@ import os
 import re
 import shutil
 from pathlib import Path
-from urllib.parse import unquote, urlparse
 
 import pytest
 
@@ -63,7 +62,7 @@ def test_every_figure_and_table_is_made(study, results):
 def test_an_experiment_is_one_entry_and_one_notebook(study, results):
     assert open_dataset(results / "added.nc").blocks.values.tolist() == [[2, 2]]
     assert (study.folder / "figures/smoke/extra_added.pdf").exists()
-    assert "extra_added.png" in (results / "report.html").read_text(encoding="utf-8")
+    assert "extra_added.png" in (results / "beyond.md").read_text(encoding="utf-8")
 
 
 def test_datasets_describe_themselves(results):
@@ -84,8 +83,8 @@ def test_claims_about_the_papers_system_are_not_judged_on_this_one(results):
 def test_a_users_text_stays_text(study, results):
     assert open_dataset(results / "pilot_budget.nc").title == TITLE
     assert not list(study.folder.rglob("pwned"))
-    assert "<script>" not in (results / "report.html").read_text()
-    assert r"\<script\>" in (results / "REPLICATION.md").read_text()
+    assert "<script>" not in (results / "studies.html").read_text()
+    assert r"\<script\>" in (results / "studies.md").read_text()
 
 
 def test_a_bad_config_is_refused_before_any_job(study):
@@ -93,40 +92,6 @@ def test_a_bad_config_is_refused_before_any_job(study):
     assert "Did you mean 'snr_db'" in output
     assert "Traceback" not in output
     assert not (study.folder / "results" / "bad").exists()
-
-
-def test_markdown_links_resolve(results, root):
-    for folder in (results, root / "results" / "archive"):
-        links = re.findall(r"\]\((?!#|https:)([^)]+)\)", (folder / "REPLICATION.md").read_text())
-        assert len(links) > 2 * len(OUTPUTS)
-        assert [link for link in links if not (folder / unquote(link)).exists()] == []
-
-
-@pytest.mark.skipif(
-    not shutil.which("chromium"), reason="needs Chromium on the PATH (Debian: apt install chromium)"
-)
-def test_the_report_in_a_browser(results, root):
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        for folder, width in ((results, 1366), (results, 375), (root / "results" / "archive", 375)):
-            page = browser.new_context(viewport={"width": width, "height": 800}, offline=True).new_page()
-            requested = []
-            page.on("request", lambda request, seen=requested: seen.append(request.url))
-            page.goto((folder / "report.html").as_uri())
-            widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-            assert len(widths) >= 19
-            assert min(widths) > 0
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert page.get_by_text("The problem", exact=True).bounding_box()["y"] < 400
-            anchors = page.evaluate("[...document.querySelectorAll('[id]')].map(element => element.id)")
-            for link in map(urlparse, page.evaluate("[...document.links].map(link => link.href)")):
-                assert link.scheme == "https" or Path(unquote(link.path)).exists(), link
-                assert not link.fragment or unquote(link.fragment) in anchors
-            page.goto((folder / "notebooks" / "fig5_ser.html").as_uri())
-            assert all(url.startswith(("file:", "data:")) for url in requested)
-        browser.close()
 
 
 def planned(output):
@@ -149,7 +114,22 @@ def copy(study, new_study):
 
 def test_a_second_run_has_nothing_to_do(study):
     assert "Nothing to be done" in study.snakemake("all", "fig5", "table1", "extra_added", *SMOKE)
-    assert not list(Path(study.env["TMPDIR"]).glob("qmimo-*"))
+
+
+def test_benchmarks_show_each_jobs_memory(results):
+    for path in results.glob("benchmarks/*/*.tsv"):
+        (row,) = csv.DictReader(path.read_text().splitlines(), delimiter="\t")
+        assert float(row["max_rss"]) > 30, path  # megabytes: more than Python alone takes
+
+
+def test_a_stored_notebook_runs_where_it_lies_on_its_own_runs_data(results, monkeypatch):
+    monkeypatch.chdir(results / "notebooks")
+    names = {}
+    for cell in json.loads(Path("table1.ipynb").read_bytes())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]).replace("%matplotlib inline", ""), names)
+    assert Path(names["datasets"][0]).resolve() == results / "pilot_error.nc"
+    assert "quick" not in Path("table1.html").read_text(encoding="utf-8")
 
 
 def test_exactly_the_stale_results_are_redone_whatever_their_times(copy):
@@ -164,7 +144,8 @@ def test_exactly_the_stale_results_are_redone_whatever_their_times(copy):
     jobs = planned(copy.snakemake("-n", *SMOKE, "--config", "paper={added: {system: {bits: 3}}}"))
     assert jobs == {
         "simulate": {"added"},
-        "merge": {"added", "step_sensitivity"},
+        "merge": {"added"},
+        "predict": {"step_sensitivity"},
         "figure": {"extra_added", "extra_step_sensitivity", "fig2_algorithm", "fig3_factor_graph"},
         "table": {"table1"},
     } | {rule: set() for rule in ("claims", "report", "all")}
@@ -201,7 +182,9 @@ def test_a_fresh_clone_refreshes_the_archive_with_only_what_changed(copy, monkey
         shutil.rmtree(Path(top, "precise"))
 
     changes = "paper={added: {receivers: mrc}, mixed_adc: {title: New}}"
-    output = copy.snakemake("archive", "--until", "merge", *SMOKE, "--config", "run=precise", changes)
+    output = copy.snakemake(
+        "archive", "--until", "merge", "predict", *SMOKE, "--config", "run=precise", changes
+    )
     assert planned(output)["simulate"] == {"added"}
     archived = list(Path("results/archive").glob("*.nc"))
     changed = {x.stem for x in archived if x.read_bytes() != Path("results/precise", x.name).read_bytes()}

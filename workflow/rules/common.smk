@@ -6,17 +6,24 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
-from qmimo.config.load import load_config
-from qmimo.config.run import ARCHIVE, REDRAWN
-from qmimo.fingerprint import digest
-from qmimo.paper.outputs import STUDY_PREFIX, target_name
-from qmimo.workflow.archive import require_publishable
-from qmimo.workflow.forks import start_forks
-from qmimo.workflow.identity import drawing_code, judging_code
-from qmimo.workflow.lock import hold_run
-from qmimo.workflow.plan import plan_outputs, plan_studies
-from qmimo.workflow.slurm import follow_slurm_jobs
-from qmimo.workflow.stamps import Stamp, require_planned, stamp_path
+from qmimo.workflow.rules import (
+    ARCHIVE,
+    REDRAWN,
+    STUDY_PREFIX,
+    Stamp,
+    digest,
+    drawing_code,
+    hold_run,
+    judging_code,
+    load_config,
+    plan_outputs,
+    plan_studies,
+    redo,
+    require_planned,
+    require_publishable,
+    stamp_path,
+    target_name,
+)
 
 ROOT = Path(workflow.basedir)
 try:
@@ -36,10 +43,11 @@ except ValueError as error:
     sys.exit(f"Nothing was run: {error}")
 
 RESULTS = f"results/{CONFIG.run}"
-PYTHON = sys.executable
-RUNNER = ["qmimo.workflow.jobs"]  # see onstart, which a job on a cluster's node does not run
-JOB = "{PYTHON:q} -m {RUNNER}"
-STAMPED_JOB = JOB + " --stamp {params.stamp:q}"
+
+
+def job(wildcards, output):
+    """The command behind every rule. Snakemake does not watch a parameter whose function takes `output`."""
+    return [sys.executable, "-m", "qmimo.workflow.jobs"]
 
 
 def any_of(names):
@@ -67,11 +75,11 @@ class Stamped:
     def inputs(self, wildcards):
         stamp = self._stamp(wildcards)
         if any(Path(path).exists() for path in stamp.outputs) and not stamp.holds():
-            workflow.dag.forcefiles.update(stamp.outputs)
+            redo(workflow, stamp.outputs)
         return self.needs(wildcards)
 
-    def argument(self, wildcards):
-        return json.dumps(self._stamp(wildcards))
+    def job(self, wildcards, output):
+        return [*job(wildcards, output), "--stamp", json.dumps(self._stamp(wildcards))]
 
     def _stamp(self, wildcards):
         outputs = [str(path.apply_wildcards(wildcards)) for path in workflow.get_rule(self.rule_name).output]
@@ -84,6 +92,44 @@ def growing(first):
     return lambda wildcards, attempt: first * attempt
 
 
+def merging(rule_name):
+    return Stamped(
+        rule_name, lambda w: STUDIES[w.study].key, lambda w: STUDIES[w.study].parts(reusing()), False
+    )
+
+
+def notebook_of(wildcards):
+    """It is no input, where Snakemake would read braces in its path as wildcards. The stamp covers it."""
+    own = wildcards.name in FIGURES + TABLES
+    return ROOT / "notebooks" / f"{wildcards.name if own else 'study'}.ipynb"
+
+
+def drawing(rule_name):
+    return Stamped(
+        rule_name,
+        lambda w: digest([w.run, drawing_code(notebook_of(w))]),
+        lambda w: datasets(OUTPUTS[w.name], f"results/{ARCHIVE}" if w.run == REDRAWN else RESULTS),
+    )
+
+
+def files_of(names, run=CONFIG.run):
+    """One for each figure or table. Its stamp covers the others."""
+    return [f"results/{run}/{x}.csv" if x in TABLES else f"figures/{run}/{x}.png" for x in names]
+
+
+def is_archived(name):
+    """A new experiment is not, until the archive is refreshed."""
+    return all(Path(path).exists() for path in datasets(OUTPUTS[name], f"results/{ARCHIVE}"))
+
+
+def publishable_report(wildcards):
+    try:
+        require_publishable(CONFIG.run)
+    except ValueError as error:
+        sys.exit(f"Nothing was run: {error}")
+    return rules.all.input
+
+
 wildcard_constraints:
     study=any_of(STUDIES),
     run=any_of([CONFIG.run, REDRAWN]),
@@ -91,5 +137,3 @@ wildcard_constraints:
 
 onstart:
     hold_run(RESULTS)
-    follow_slurm_jobs()
-    RUNNER[:] = [start_forks()]

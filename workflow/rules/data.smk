@@ -1,4 +1,4 @@
-# Theory and simulation, merged into one dataset for each study.
+# Shards of simulated blocks, and one dataset for each study.
 
 
 # On a cluster only the shards are submitted. Every other job takes seconds, less than a queue would.
@@ -8,25 +8,7 @@ localrules:
     datasets,
 
 
-# The paths of theory files and shards hold a hash of all that they depend on. Snakemake need not watch their
-# parameters too, and it does not watch a function that takes `output`.
-rule predict:
-    """The replica theory at every point of a study."""
-    output:
-        f"{RESULTS}/work/{{study}}/theory-{{key,[0-9a-f]+}}.nc",
-    log:
-        f"{RESULTS}/logs/predict/{{study}}-{{key}}.log",
-    benchmark:
-        f"{RESULTS}/benchmarks/predict/{{study}}-{{key}}.tsv"
-    resources:
-        mem_mb=growing(1000),
-        runtime=lambda w, attempt: STUDIES[w.study].theory_minutes(attempt),
-    params:
-        experiment=lambda w, output: STUDIES[w.study].theory,
-    shell:
-        JOB + " predict {params.experiment:q} {output:q} >{log:q} 2>&1"
-
-
+# A shard's path holds a hash of all that it depends on, so Snakemake need not watch its parameters.
 rule simulate:
     """One shard: a range of blocks at every point of a study."""
     input:
@@ -42,18 +24,18 @@ rule simulate:
         mem_mb=lambda w, attempt: STUDIES[w.study].shard_megabytes(attempt),
         runtime=lambda w, attempt: STUDIES[w.study].shard_minutes(int(w.start), int(w.stop), attempt),
     params:
+        job=job,
         experiment=lambda w, output: STUDIES[w.study].simulation,
     shell:
-        JOB + " simulate {params.experiment:q} {wildcards.identity} {output:q} {input:q} >{log:q} 2>&1"
+        "{params.job:q} simulate {params.experiment:q} {wildcards.identity} {output:q} {input:q} >{log:q} 2>&1"
 
 
-MERGE = Stamped(
-    "merge", lambda w: STUDIES[w.study].key, lambda w: STUDIES[w.study].parts(reusing()), by_content=False
-)
+SIMULATED = [name for name, plan in STUDIES.items() if plan.shards]
+MERGE, PREDICT = merging("merge"), merging("predict")
 
 
 rule merge:
-    """A study's dataset."""
+    """A study's dataset: its shards, summarized, and the theory at every point."""
     input:
         MERGE.inputs,
     output:
@@ -62,15 +44,32 @@ rule merge:
         f"{RESULTS}/logs/merge/{{study}}.log",
     benchmark:
         f"{RESULTS}/benchmarks/merge/{{study}}.tsv"
+    wildcard_constraints:
+        study=any_of(SIMULATED),
     resources:
         mem_mb=lambda w, attempt: STUDIES[w.study].merge_megabytes(attempt),
         runtime=growing(15),
     params:
+        job=MERGE.job,
         experiment=lambda w: STUDIES[w.study].settings,
         identity=lambda w: STUDIES[w.study].identity,
-        stamp=MERGE.argument,
     shell:
-        STAMPED_JOB + " merge {params.experiment:q} {params.identity} {output:q} {input:q} >{log:q} 2>&1"
+        "{params.job:q} merge {params.experiment:q} {params.identity} {output:q} {input:q} >{log:q} 2>&1"
+
+
+use rule merge as predict with:
+    input:
+        PREDICT.inputs,
+    log:
+        f"{RESULTS}/logs/predict/{{study}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/predict/{{study}}.tsv"
+    wildcard_constraints:
+        study=any_of(name for name in STUDIES if name not in SIMULATED),
+    params:
+        job=PREDICT.job,
+        experiment=lambda w: STUDIES[w.study].settings,
+        identity=lambda w: STUDIES[w.study].identity,
 
 
 rule datasets:

@@ -9,25 +9,6 @@ localrules:
     redraw,
 
 
-def notebook_of(wildcards):
-    """It is no input, where Snakemake would read braces in its path as wildcards. The stamp covers it."""
-    own = wildcards.name in FIGURES + TABLES
-    return ROOT / "notebooks" / f"{wildcards.name if own else 'study'}.ipynb"
-
-
-def drawing(rule_name):
-    return Stamped(
-        rule_name,
-        lambda w: digest([w.run, drawing_code(notebook_of(w))]),
-        lambda w: datasets(OUTPUTS[w.name], f"results/{ARCHIVE}" if w.run == REDRAWN else RESULTS),
-    )
-
-
-def files_of(names, run=CONFIG.run):
-    """One for each figure or table. Its stamp covers the others."""
-    return [f"results/{run}/{x}.csv" if x in TABLES else f"figures/{run}/{x}.png" for x in names]
-
-
 FIGURE, TABLE = drawing("figure"), drawing("table")
 
 
@@ -49,11 +30,10 @@ rule figure:
         runtime=growing(10),
     params:
         notebook=lambda w, output: str(notebook_of(w)),
-        stem="figures/{run}/{name}",
-        stamp=FIGURE.argument,
+        stem=lambda w, output: f"figures/{w.run}/{w.name}",
+        job=FIGURE.job,
     shell:
-        STAMPED_JOB
-        + " notebook {params.notebook:q} {output.notebook:q} {params.stem:q} {input:q} >{log:q} 2>&1"
+        "{params.job:q} notebook {params.notebook:q} {output.notebook:q} {params.stem:q} {input:q} >{log:q} 2>&1"
 
 
 use rule figure as table with:
@@ -67,8 +47,8 @@ use rule figure as table with:
         name=any_of(TABLES),
     params:
         notebook=lambda w, output: str(notebook_of(w)),
-        stem="results/{run}/{name}",
-        stamp=TABLE.argument,
+        stem=lambda w, output: f"results/{w.run}/{w.name}",
+        job=TABLE.job,
 
 
 use rule figure as study_figure with:
@@ -90,11 +70,6 @@ rule studies:
     """The dataset, figure and notebook of each entry under `studies`."""
     input:
         files_of(STUDY_PREFIX + name for name in CONFIG.studies),
-
-
-def is_archived(name):
-    """A new experiment is not, until the archive is refreshed."""
-    return all(Path(path).exists() for path in datasets(OUTPUTS[name], f"results/{ARCHIVE}"))
 
 
 rule redraw:

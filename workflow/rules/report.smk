@@ -2,6 +2,7 @@
 
 JUDGING = judging_code(Path("results", ARCHIVE).glob("*.nc"))
 SETTINGS = CONFIG.model_dump_json(exclude_defaults=True, exclude={"shard_seconds"})
+FURTHER_PAGES = ("beyond", "studies", "checks", "settings")
 CLAIMS = Stamped("claims", lambda w: JUDGING, lambda w: datasets(CONFIG.paper))
 REPORT = Stamped(
     "report",
@@ -37,9 +38,10 @@ rule claims:
         mem_mb=growing(1000),
         runtime=growing(10),
     params:
-        stamp=CLAIMS.argument,
+        job=CLAIMS.job,
+        results=lambda w: RESULTS,
     shell:
-        STAMPED_JOB + " claims {RESULTS:q} {input:q} >{log:q} 2>&1"
+        "{params.job:q} claims {params.results:q} {input:q} >{log:q} 2>&1"
 
 
 rule report:
@@ -49,6 +51,7 @@ rule report:
     output:
         f"{RESULTS}/report.html",
         f"{RESULTS}/REPLICATION.md",
+        [f"{RESULTS}/{page}.{kind}" for page in FURTHER_PAGES for kind in ("html", "md")],
     log:
         f"{RESULTS}/logs/report.log",
     benchmark:
@@ -60,10 +63,11 @@ rule report:
         config=lambda w: SETTINGS,
         outputs=lambda w: json.dumps(OUTPUTS),
         figures=lambda w: f"figures/{CONFIG.run}",
-        stamp=REPORT.argument,
+        job=REPORT.job,
+        results=lambda w: RESULTS,
     shell:
-        STAMPED_JOB
-        + " report {params.config:q} {RESULTS:q} {params.figures:q} {params.outputs:q} >{log:q} 2>&1"
+        "{params.job:q} report {params.config:q} {params.results:q} {params.figures:q} {params.outputs:q}"
+        " >{log:q} 2>&1"
 
 
 rule verify:
@@ -78,17 +82,11 @@ rule verify:
         mem_mb=1000,
         runtime=10,
     params:
+        job=job,
+        results=lambda w: RESULTS,
         reference=f"results/{ARCHIVE}",
     shell:
-        JOB + " verify {RESULTS:q} {params.reference:q} {input:q} 2>&1 | tee {log:q}"
-
-
-def publishable_report(wildcards):
-    try:
-        require_publishable(CONFIG.run)
-    except ValueError as error:
-        sys.exit(f"Nothing was run: {error}")
-    return rules.all.input
+        "{params.job:q} verify {params.results:q} {params.reference:q} {input:q} 2>&1 | tee {log:q}"
 
 
 rule archive:
@@ -103,6 +101,8 @@ rule archive:
         mem_mb=1000,
         runtime=10,
     params:
+        job=job,
+        run=lambda w: CONFIG.run,
         contents=lambda w: json.dumps(
             {
                 "studies": {name: plan.records(reusing()) for name, plan in STUDIES.items()},
@@ -110,4 +110,4 @@ rule archive:
             }
         ),
     shell:
-        JOB + " archive {CONFIG.run:q} {params.contents:q} >{log:q} 2>&1"
+        "{params.job:q} archive {params.run:q} {params.contents:q} >{log:q} 2>&1"

@@ -1,6 +1,7 @@
 """What each result depends on, as a hash: no less, or it could be stale, and no more, or hours are lost."""
 
 import json
+import re
 import sys
 from collections.abc import Iterable
 from importlib import import_module
@@ -9,12 +10,12 @@ from typing import Any
 
 import qmimo
 from qmimo.config.study import Experiment
-from qmimo.fingerprint import digest, file_hash, folder_hash
+from qmimo.fingerprint import digest, file_hash, folder_hash, imports
 from qmimo.receivers.table import RECEIVERS
-from qmimo.workflow.sources import imported_by, source_hash
+from qmimo.workflow.sources import source_hash
 
 # These compute nothing. What the config and the table of receivers contribute is hashed as values.
-_PLUMBING = ("config", "receivers.table", "files", "fingerprint", "jit")
+_PLUMBING = ("config", "receivers.table", "files", "fingerprint", "jit", "workflow.sources")
 _STORAGE = ("datasets", "glossary")
 
 
@@ -24,22 +25,26 @@ def simulation_identity(experiment: Experiment) -> str:
     names = [receiver.name for receiver in study.receivers]
     modules = ["qmimo.studies.shards", *(r.module for r in study.receivers if ":" not in r.name)]
     own_code = [_user_code(name) for name in names if ":" in name]
+    if any(point.subcarriers > 1 for point in points):
+        modules += [RECEIVERS[name].wideband_module for name in names if name in RECEIVERS]
     if own_code:  # it may call anything
-        modules += [*(r.module for r in RECEIVERS.values()), *(f"qmimo.{x}" for x in qmimo._HOMES.values())]
+        modules += [x for r in RECEIVERS.values() for x in (r.module, r.wideband_module)]
+        modules += [f"qmimo.{home}" for home in qmimo._HOMES.values()]
     if "decoupling" in names:
         names.append("jcd")
         modules.append(RECEIVERS["jcd"].module)
     used = {
         "theory": own_code or "decoupling" in names or any(point.needs_optimal_step for point in points),
-        "readers": any(point.files for point in points),
-        "montecarlo.statistics": study.precision,
+        "readers": own_code or any(point.files for point in points),
+        "diagnosis": own_code,  # it words our warnings; which blocks get one is up to the receivers
+        "montecarlo.statistics": own_code or study.precision,
     }
     unused = [name for name, needed in used.items() if not needed]
     return digest(
         [
             _grid(experiment),
             [(receiver.name, receiver.options) for receiver in study.receivers],
-            [(r.function, r.channel) for name, r in RECEIVERS.items() if name in names or own_code],
+            [(r.function, r.channel, r.wideband) for x, r in RECEIVERS.items() if x in names or own_code],
             [experiment.seed, experiment.limits, experiment.out_of_reach],
             [study.precision, study.symbols, study.error_free_blocks],
             [source_hash(modules, (*_PLUMBING, *_STORAGE, *unused)), own_code],
@@ -47,22 +52,17 @@ def simulation_identity(experiment: Experiment) -> str:
     )
 
 
-def theory_identity(experiment: Experiment) -> str:
-    code = source_hash(["qmimo.studies.predictions"], (*_PLUMBING, *_STORAGE))
-    return digest(
-        [_grid(experiment), list(experiment.study.sweep.items()), experiment.study.predictions, code]
-    )
-
-
-def merging_code() -> str:
-    return source_hash(["qmimo.workflow.assemble"], (*_PLUMBING, "workflow.sources"))
+def dataset_identity(experiment: Experiment) -> str:
+    """Of what the job that makes a dataset adds to its settings and shards: the theory, and the summary."""
+    return digest([_grid(experiment), source_hash(["qmimo.workflow.assemble"], (*_PLUMBING, "diagnosis"))])
 
 
 def drawing_code(notebook: Path) -> str:
     """The notebook, what it imports, and the files that shape every figure and page."""
     cells = json.loads(notebook.read_bytes())["cells"]
-    text = "\n\n".join("".join(cell["source"]) for cell in cells)
-    modules = ["qmimo.workflow.notebooks", *imported_by(text)]
+    text = ["".join(cell["source"]) for cell in cells]
+    without_magics = (re.sub(r"(?m)^( *)[%!].*", r"\1pass", source).encode() for source in text)
+    modules = ["qmimo.workflow.notebooks", *(name for code in without_magics for name in imports(code))]
     looks = [folder_hash("plot"), folder_hash("workflow/notebook"), folder_hash("paper", "*.yaml")]
     return digest([text, source_hash(modules), looks])
 

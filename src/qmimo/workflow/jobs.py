@@ -7,9 +7,9 @@ import atexit
 import gc
 import json
 import sys
-import time
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -24,24 +24,12 @@ Paths = Annotated[list[Path] | None, typer.Argument()]
 def main(arguments: list[str]) -> None:
     keep_freed_memory()
     if arguments[:1] != ["--stamp"]:
-        app(arguments)
-    with Stamp(*json.loads(arguments[1])).written_after():
-        if status := app(arguments[2:], standalone_mode=False):  # as after Ctrl-C
+        stamping: Any = nullcontext()
+    else:
+        stamping, arguments = Stamp(*json.loads(arguments[1])).written_after(), arguments[2:]
+    with stamping:
+        if status := app(arguments, standalone_mode=False):  # as after Ctrl-C
             sys.exit(status)
-
-
-@app.command()
-def predict(experiment: str, output: Path) -> None:
-    from qmimo.config.study import Experiment
-    from qmimo.datasets import annotate, save_dataset
-    from qmimo.studies.predictions import predict_study
-    from qmimo.workflow.identity import theory_identity
-
-    began, settings = time.process_time(), Experiment.model_validate_json(experiment)
-    _require_planned(theory_identity(settings), output.stem.removeprefix("theory-"))
-    dataset = predict_study(settings)
-    dataset.attrs |= {"cpu_seconds": time.process_time() - began, "made_as": output.name}
-    save_dataset(annotate(dataset, config=json.loads(experiment), seed=0), output)
 
 
 @app.command()
@@ -68,9 +56,8 @@ def merge(experiment: str, identity: str, output: Path, parts: Paths = None) -> 
     from qmimo.datasets import save_dataset
     from qmimo.workflow.assemble import assemble
 
-    save_dataset(
-        assemble(output.stem, Experiment.model_validate_json(experiment), identity, parts or []), output
-    )
+    settings = Experiment.model_validate_json(experiment)
+    save_dataset(assemble(output.stem, settings, identity, parts or []), output)
 
 
 @app.command()

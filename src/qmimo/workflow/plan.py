@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
+from typing import ClassVar
 
 from qmimo.config import cost
 from qmimo.config.run import ARCHIVE, Config
@@ -16,7 +17,7 @@ from qmimo.config.study import Experiment
 from qmimo.config.system import SystemSpec
 from qmimo.fingerprint import digest
 from qmimo.paper.outputs import read_outputs
-from qmimo.workflow.identity import merging_code, simulation_identity, theory_identity
+from qmimo.workflow.identity import dataset_identity, simulation_identity
 from qmimo.workflow.stamps import Stamp, stamp_path
 
 MAX_SHARDS = 5000  # for one study; beyond it the shards grow instead
@@ -35,16 +36,12 @@ class StudyPlan:
     experiment: Experiment
     folder: str  # of intermediate files
     shard_seconds: float
+    theory_files: ClassVar[list[str]] = []  # which the rules of versions 0.1 and 0.2.0 ask for
 
     @cached_property
     def settings(self) -> str:
         """The whole experiment, as JSON."""
         return _json(self.experiment)
-
-    @cached_property
-    def theory(self) -> str:
-        """The theory job's settings."""
-        return _json(self.experiment.only("predictions").model_copy(update={"seed": 0}))
 
     @cached_property
     def simulation(self) -> str:
@@ -58,11 +55,11 @@ class StudyPlan:
     @cached_property
     def key(self) -> str:
         """Of everything in the dataset."""
-        return digest([self.name, self.settings, self.identity, self._theory_key, merging_code()])
+        return digest([self.name, self.settings, self.identity, self.code])
 
     @cached_property
-    def theory_files(self) -> list[str]:
-        return [f"{self.folder}/theory-{self._theory_key}.nc"] if self._theory_key else []
+    def code(self) -> str:
+        return dataset_identity(self.experiment)
 
     @cached_property
     def shards(self) -> list[str]:
@@ -78,7 +75,7 @@ class StudyPlan:
         archived = f"results/{ARCHIVE}/{self.name}.nc"
         if reuse and Stamp(stamp_path(f"results/{ARCHIVE}", archived), self.key, [], [archived]).holds():
             return [archived]
-        return self.theory_files + self.records(reuse)
+        return self.records(reuse)
 
     def earlier_shards(self, start: int) -> list[str]:
         """Those that a shard reads to learn which points have stopped."""
@@ -97,10 +94,6 @@ class StudyPlan:
             cost.record_bytes(self.experiment, len(self._points)) if self.experiment.study.precision else 0
         )
         return _megabytes(max(map(cost.block_bytes, self._points)) + earlier, attempt)
-
-    def theory_minutes(self, attempt: int) -> int:
-        seconds = sum(0.5 if point.needs_optimal_step else 0.02 for point in self._points)
-        return attempt * (5 + math.ceil(SAFETY * seconds / 60))
 
     def merge_megabytes(self, attempt: int) -> int:
         return _megabytes(cost.record_bytes(self.experiment, len(self._points)), attempt)
@@ -130,10 +123,6 @@ class StudyPlan:
             least = math.ceil(GROWTH * bounds[-1]) if self.experiment.study.precision else 0
             bounds.append(min(bounds[-1] + max(2 ** round(math.log2(size)), least), blocks))
         return bounds
-
-    @cached_property
-    def _theory_key(self) -> str:
-        return theory_identity(self.experiment) if self.experiment.study.predictions else ""
 
 
 def archived_blocks(name: str, identity: str, blocks: int) -> str:
