@@ -3,16 +3,14 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qmimo.model.system import System
-from qmimo.montecarlo.parallel import block_rows
-from qmimo.montecarlo.progress import progress_bar
-from qmimo.montecarlo.running import stack
-from qmimo.montecarlo.statistics import metrics
-from qmimo.montecarlo.trial import Receiver, Row
+from qmimo.montecarlo.running import Simulation, run
+from qmimo.montecarlo.simulate import simulations
+from qmimo.montecarlo.statistics import metrics, summarize
+from qmimo.montecarlo.trial import Receiver
 from qmimo.planning.candidates import Candidates
 
 MEETS, MISSES, TOO_CLOSE, UNFINISHED = "meets it", "misses it", "too close to tell", "unfinished"
@@ -101,36 +99,38 @@ class Walk:
             return UNFINISHED
         needed, look, verdict = blocks_needed(system, self.target), FEWEST_BLOCKS, ""
         most = min(PATIENCE * needed, 10**9)
-        rows: list[Row] = []
-        found = block_rows(system, self.receiver, self.seed, most, workers=self.workers)
-        with progress_bar(f"{setting}, blocks at most", most, self.progress) as bar, closing(found):
-            for row in found:
-                now = time.monotonic()
-                if not rows:  # the first block may have waited for the compiler, which is not charged
-                    began, self._deadline = now, self._deadline or now + self.seconds
-                rows.append(row)
-                bar.update()
-                if len(rows) in (look, needed, most):
-                    look = len(rows) + max(len(rows) // 4, 4)
-                    verdict = self._verdict(system, rows, needed, most)
-                left, spent = (self._deadline or now) - now, now - began
-                hopeless = spent > self.seconds / 20 and spent * (needed / len(rows) - 1) > 3 * left
-                if verdict or left < 0 or hopeless:
-                    break
-        records = stack(rows)
-        self.runs[count] = run = Run(
-            self.candidates.value(count), setting, *metrics(system, records)["ser"],
-            len(rows), int(records["warned"].sum()), verdict or UNFINISHED,
-        )  # fmt: skip
-        if self.report:
-            self.report(run)
-        return run.verdict
+        began = math.nan
 
-    def _verdict(self, system: System, rows: list[Row], needed: int, most: int) -> str:
+        def enough(simulation: Simulation) -> bool:
+            nonlocal look, verdict, began
+            now, done = time.monotonic(), len(simulation.rows)
+            if done == 1:  # the first block may have waited for the compiler, which is not charged
+                began, self._deadline = now, self._deadline or now + self.seconds
+            if done in (look, needed, most):
+                look, verdict = done + max(done // 4, 4), self._verdict(simulation, needed)
+            left, spent = (self._deadline or now) - now, now - began
+            hopeless = spent > self.seconds / 20 and spent * (needed / done - 1) > 3 * left
+            return bool(verdict) or left < 0 or hopeless
+
+        (simulation,) = simulations([(system, self.receiver, {})], most, None)
+        simulation.enough = enough
+        run([simulation], self.seed, self.workers, self.progress, f"{setting}, blocks at most")
+        found = summarize(system, simulation.records)
+        numbers = (found[name] for name in ("ser", "ser_low", "ser_high", "blocks", "warned"))
+        self.runs[count] = Run._make([self.candidates.value(count), setting, *numbers, verdict or UNFINISHED])
+        if self.report:
+            self.report(self.runs[count])
+        return self.runs[count].verdict
+
+    def _verdict(self, simulation: Simulation, needed: int) -> str:
         """Empty if more blocks are needed."""
-        _, low, high = metrics(system, stack(rows))["ser"]
-        if high <= self.goal and len(rows) >= needed:
+        (_, low, high), done = metrics(simulation.system, simulation.records)["ser"], len(simulation.rows)
+        if high <= self.goal and done >= needed:
             return MEETS
         if low > self.target:
             return MISSES
-        return TOO_CLOSE if len(rows) >= most or (low > 0.97 * self.goal and len(rows) >= needed) else ""
+        return (
+            TOO_CLOSE
+            if done == len(simulation.indices) or (low > 0.97 * self.goal and done >= needed)
+            else ""
+        )
