@@ -10,8 +10,8 @@ from qmimo.model.system import System
 def chosen_step(system: System, bits: int, step: float | str, normalized_step: float | None = None) -> float:
     """Δ for the ADCs of `system` that have these `bits`. `step` is a number, halving, optimal or distortion.
 
-    The optimal step is the theory's only with Rayleigh fading. At a high SNR it is small, as it counts on
-    nearly orthogonal users, and with correlated ones it can give ten times the SER of least distortion.
+    The optimal step is the theory's only where that covers the channel. At a high SNR it is small, as it
+    counts on nearly orthogonal users; with correlated ones it can give ten times the SER of least distortion.
     """
     if normalized_step is not None:
         return normalized_step * system.received_rms
@@ -21,6 +21,15 @@ def chosen_step(system: System, bits: int, step: float | str, normalized_step: f
         return math.sqrt(2) / 2**bits
     # Imported by name, so that an edit of the theory reruns only the simulations that use it.
     theory = import_module("qmimo.theory.step")
-    if step == "optimal" and system.channels is None and not (system.correlation or system.rician):
-        return theory.optimal_step(replace(system, pilot_sequences="random"))
+    system = replace(system, pilot_sequences="random")
+    if step == "optimal" and _is_covered(system):
+        return theory.optimal_step(system)
     return theory.least_distortion_step(bits) * system.received_rms
+
+
+def _is_covered(system: System) -> bool:
+    try:
+        import_module("qmimo.theory.predict").require_assumptions(system, "jcd")
+    except ValueError:
+        return False
+    return True

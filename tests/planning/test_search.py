@@ -1,4 +1,6 @@
 from dataclasses import replace
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -27,10 +29,37 @@ def test_the_answer_holds_in_a_fresh_simulation_and_a_clear_step_less_does_not(f
     assert found.system.adc == SMALL.adc
 
 
+@pytest.mark.usefixtures("a_second_a_block")
 def test_a_target_too_rare_for_the_time_is_unconfirmed():
     found = design(SMALL, "antennas", ser=1e-6, receiver="jcd", seconds=0.5, workers=1)
     assert not found.confirmed and found.forecast.ser <= 1e-6 and "Unconfirmed" in str(found)
     assert "did not fit in 0.5 s" in found.note
+
+
+@pytest.fixture
+def a_second_a_block(monkeypatch):
+    monkeypatch.setattr("qmimo.planning.confirm.time", SimpleNamespace(monotonic=count().__next__))
+
+
+def guess(received, pilots, system):
+    return np.ones((system.users, system.data, *system.tone_shape)) * (1 + 1j)
+
+
+@pytest.mark.usefixtures("a_second_a_block")
+@pytest.mark.parametrize("seconds", [0.5, 3, 8, 20])
+def test_a_value_that_simulation_speaks_against_is_not_recommended(seconds):
+    found = design(SMALL, "antennas", ser=1e-3, receiver=guess, seconds=seconds, workers=1)
+    assert found.value is None and found.undecided and str(found).startswith("SER 0.001 is undecided.")
+    assert found.runs[0].setting in found.note or found.runs[-1].setting in found.note
+
+
+@pytest.mark.usefixtures("a_second_a_block")
+@pytest.mark.parametrize("confirm", [False, True])
+def test_a_forecast_that_warns_is_named_before_its_value(monkeypatch, confirm):
+    monkeypatch.setattr("qmimo.planning.curves.Curve.warning", lambda *_: "it is out of its range")
+    found = design(SMALL, "antennas", ser=1e-4, receiver="jcd", seconds=2, confirm=confirm, workers=1)
+    caution, answer, *_ = str(found).splitlines()
+    assert "out of its range" in caution and f"needs antennas={found.value}" in answer
 
 
 def test_a_floor_of_the_receiver_is_out_of_reach_and_blamed_on_it():

@@ -28,7 +28,7 @@ def run_design(
     given: Given,
     **options: Any,
 ) -> bool:
-    """False if the target is out of reach. `options` are those of `design`."""
+    """False if no value was found. `options` are those of `design`."""
     find = checks.one_of("WHAT", unknown.lower().removesuffix("-db").removesuffix("_db"), RESOURCES)
     key = "snr_db" if find == "snr" else find
     if not 1e-100 <= ser < 1:
@@ -36,6 +36,7 @@ def run_design(
     receiver = _receiver(scheme, receiver)
     if ":" in receiver:
         sys.path.insert(0, os.getcwd())  # as `python -m` would
+    fixed_block |= key == "pilots" and "block_length" in given
     spec = _base(key, fixed_block, given)
     # A placeholder stands for the step, which each candidate sets by the rule.
     system = build_system(spec.changed({"step": 1.0}) if spec.bits < math.inf else spec)
@@ -86,6 +87,8 @@ def _base(key: str, fixed_block: bool, given: Given) -> SystemSpec:
     stand_ins = {"bits": ["2" if "rounding" in given else "1"]} if key == "bits" else {}
     if key == "pilots" and not fixed_block and given.get("pilot_sequences", [""])[0].lower() == "orthogonal":
         stand_ins = {"pilots": given.get("users", ["50"])}
+    elif key == "pilots" and key not in given and "block_length" in given:
+        stand_ins = {"pilots": given["block_length"]}
     spec = one_system(given | stand_ins)
     tuned = (key == "bits" or 1 < spec.bits < math.inf) and not {"step", "normalized_step"} & set(given)
     return spec.changed({"step": "optimal"}) if tuned else spec
@@ -95,7 +98,7 @@ def _simulate_command(answer: Design, key: str, given: Given, seed: int) -> str:
     assert answer.system
     options = {name: texts[0] for name, texts in given.items() if name != "normalized_step"}
     options[key] = f"{answer.value:.10g}"
-    options |= {"data": str(answer.system.data)} if key == "pilots" else {}
+    options |= {"data": str(answer.system.data)} if key == "pilots" and "block_length" not in given else {}
     options |= {"step": str(step)} if (step := step_of(answer.system)) else {}
     options |= {"receiver": answer.receiver, "seed": str(seed)}
     options["blocks"] = str(min(blocks_needed(answer.system, answer.target), MAX_BLOCKS))

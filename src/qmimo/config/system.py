@@ -217,6 +217,8 @@ class SystemSpec(Section):
                 "The theory does not cover these channels, so the optimal step is taken to be that of least "
                 "distortion for a Gaussian input of the mean received power."
             )
+        if self.active or isinstance(self.taps, tuple):
+            return "The optimal step is the theory's if it covers this band, or else of least distortion."
         if self.pilot_sequences != "random" or self.rounding:
             return "The optimal step is the theory's for random pilots and an ADC that does not round."
         return ""

@@ -32,7 +32,7 @@ class Candidates:
 
     def __post_init__(self) -> None:
         base = self.base
-        if not base.alphabet.discrete or base.data == 0:
+        if not base.alphabet.discrete or base.data + base.pilots * self.fixed_block == 0:
             raise ValueError("an SER needs data columns and a QAM constellation; got none, or gaussian")
         if self.fixed_block and self.find != "pilots":
             raise ValueError(f"a fixed block applies only to a search for pilots, not for {self.find}")
@@ -46,9 +46,10 @@ class Candidates:
             self.step = checks.positive("step", self.step)
         elif self.find == "bits":
             self.step = "optimal"
-        if self.find == "pilots" and self._most_pilots() < base.users:
+        if self.find == "pilots" and self._most_pilots() < self._fewest_pilots():
             raise ValueError(
-                f"the block or its pilot_sequences must have room for users = {base.users} pilots"
+                f"the block or its pilot_sequences must have room for {self._fewest_pilots()} pilots, "
+                f"to tell users = {base.users} apart"
             )
 
     @property
@@ -67,10 +68,13 @@ class Candidates:
             unit = round(-10 * math.log10(base.channel_gains.mean() * base.data_power))
             return [(unit + db) * PER_DB for db in (-30, -20, *range(-10, 40, 2), *range(40, 101, 10))]
         # In the limit, JCD grows from any share of pilots at all: the theory would grant 50 users one pilot.
-        ends = (base.users, self._most_pilots())
+        ends = (self._fewest_pilots(), self._most_pilots())
         if self.find == "antennas":
             ends = (1, LIMITS["antennas"] if base.channels is None else base.antennas)
         return sorted({round(count) for count in np.geomspace(*ends, 40)})
+
+    def _fewest_pilots(self) -> int:
+        return math.ceil(self.base.users / users_per_pilot(self.base))
 
     def _most_pilots(self) -> int:
         most = self.base.pilots + self.base.data - 1 if self.fixed_block else LIMITS["pilots"]
@@ -137,6 +141,11 @@ class Candidates:
         """The candidate as `key=value`, with its step."""
         text, step = f"{self.key}={self.value(count):.10g}", step_of(self.system(count))
         return text + (f" with step={step}" if step else "")
+
+
+def users_per_pilot(system: System) -> int:
+    """How many users' channels one pilot column can tell apart: more than one only with OFDM."""
+    return max(system.tones.size // system.delay_profile.size, 1)
 
 
 def step_of(system: System) -> float | None:

@@ -11,7 +11,7 @@ from qmimo.montecarlo.running import Simulation, run
 from qmimo.montecarlo.simulate import simulations
 from qmimo.montecarlo.statistics import metrics, summarize
 from qmimo.montecarlo.trial import Receiver
-from qmimo.planning.candidates import Candidates
+from qmimo.planning.candidates import Candidates, users_per_pilot
 
 MEETS, MISSES, TOO_CLOSE, UNFINISHED = "meets it", "misses it", "too close to tell", "unfinished"
 FEWEST_BLOCKS = 8  # to find a miss
@@ -44,8 +44,13 @@ def blocks_needed(system: System, ser: float) -> int:
 
     Such blocks are the usual fault with under two pilots a user, so there the run is twice as long.
     """
-    lost_users = 3 if system.pilots >= 2 * system.users else 6
-    return math.ceil(max(30, max(300 / system.data, lost_users) / (system.users * ser)))
+    lost_users = 3 if system.pilots * users_per_pilot(system) >= 2 * system.users else 6
+    symbols = system.data * system.tones.size
+    return math.ceil(max(30, max(300 / symbols, lost_users) / (system.users * ser)))
+
+
+def is_too_large(system: System) -> bool:
+    return system.antennas * (system.pilots + system.data) * system.subcarriers > MOST_SAMPLES
 
 
 @dataclass
@@ -61,6 +66,7 @@ class Walk:
     workers: int | None
     progress: bool | None
     report: Callable[[Run], object] | None
+    trusted: bool  # whether the forecast may stand in for a simulation that cannot be finished
     runs: dict[int, Run] = field(default_factory=dict)
     _deadline: float | None = None
 
@@ -94,27 +100,31 @@ class Walk:
 
     def _test(self, count: int) -> str:
         system, setting = self.candidates.system(count), self.candidates.setting(count)
-        too_large = system.antennas * (system.pilots + system.data) > MOST_SAMPLES
-        if too_large or (self._deadline is not None and time.monotonic() > self._deadline):
+        if is_too_large(system) or (self._deadline is not None and time.monotonic() > self._deadline):
             return UNFINISHED
         needed, look, verdict = blocks_needed(system, self.target), FEWEST_BLOCKS, ""
         most = min(PATIENCE * needed, 10**9)
-        began = math.nan
+        began, errors, symbols = math.nan, 0, system.users * system.data * system.tones.size
 
         def enough(simulation: Simulation) -> bool:
-            nonlocal look, verdict, began
+            nonlocal look, verdict, began, errors
             now, done = time.monotonic(), len(simulation.rows)
+            errors += simulation.rows[-1]["symbol_errors"]
             if done == 1:  # the first block may have waited for the compiler, which is not charged
                 began, self._deadline = now, self._deadline or now + self.seconds
             if done in (look, needed, most):
                 look, verdict = done + max(done // 4, 4), self._verdict(simulation, needed)
             left, spent = (self._deadline or now) - now, now - began
             hopeless = spent > self.seconds / 20 and spent * (needed / done - 1) > 3 * left
-            return bool(verdict) or left < 0 or hopeless
+            # Time that is too short to confirm a value in doubt may still rule it out.
+            in_doubt = not self.trusted or errors > self.target * done * symbols
+            return bool(verdict) or left < 0 or (hopeless and not in_doubt)
 
         (simulation,) = simulations([(system, self.receiver, {})], most, None)
         simulation.enough = enough
         run([simulation], self.seed, self.workers, self.progress, f"{setting}, blocks at most")
+        verdict = verdict or self._verdict(simulation, needed)
+        self.trusted &= verdict != MISSES
         found = summarize(system, simulation.records)
         numbers = (found[name] for name in ("ser", "ser_low", "ser_high", "blocks", "warned"))
         self.runs[count] = Run._make([self.candidates.value(count), setting, *numbers, verdict or UNFINISHED])

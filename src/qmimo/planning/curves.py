@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 from qmimo.model.system import System
 from qmimo.planning.candidates import Candidates
 from qmimo.theory.finite import forecast
-from qmimo.theory.predict import predict
+from qmimo.theory.predict import predict, require_assumptions
 
 
 def least(grid: Sequence[int], meets: Callable[[int], bool]) -> int | None:
@@ -25,16 +26,14 @@ def least(grid: Sequence[int], meets: Callable[[int], bool]) -> int | None:
 
 
 def nearest_covered(system: System) -> System:
-    """The system with independent fading and random pilots, which is what the theory covers."""
-    return replace(
-        system,
-        gains=system.channel_gains,
-        correlation=0.0,
-        rician=0.0,
-        channels=None,
-        power_control=False,
-        pilot_sequences="random",
-    )
+    """The system with independent fading and random pilots, and if need be equal taps on a full band."""
+    fading: dict[str, Any] = {"correlation": 0.0, "rician": 0.0, "channels": None, "power_control": False}
+    system = replace(system, gains=system.channel_gains, pilot_sequences="random", **fading)
+    try:
+        require_assumptions(system, "jcd")
+    except ValueError:
+        return replace(system, active=None, taps=system.delay_profile.size)
+    return system
 
 
 class Curve:

@@ -8,7 +8,7 @@ from qmimo import checks
 from qmimo.model.system import System
 from qmimo.montecarlo.trial import Receiver, receiver_trial
 from qmimo.planning.candidates import RESOURCES, Candidates
-from qmimo.planning.confirm import MOST_SAMPLES, Run, Walk, blocks_needed
+from qmimo.planning.confirm import MISSES, MOST_SAMPLES, Run, Walk, blocks_needed, is_too_large
 from qmimo.planning.curves import Curve
 from qmimo.theory.finite import Forecast, forecast
 from qmimo.theory.predict import require_assumptions
@@ -26,7 +26,7 @@ class Design:
     find: str
     target: float
     receiver: str
-    value: float | None = None  # None if out of reach
+    value: float | None = None  # None if out of reach, or undecided
     system: System | None = None  # with that value
     confirmed: bool = False  # whether simulation showed that `system` meets the target
     setting: str = ""  # the value and the ADC's step, as text
@@ -36,10 +36,12 @@ class Design:
     theory_ser: float | None = None  # the paper's, at the value
     theory_value: float | None = None  # what the paper's theory asks for
     note: str = ""  # why it is unconfirmed or out of reach, or what else to know
+    undecided: bool = False  # whether simulation spoke against the forecast, and then ran out of time
+    caution: str = ""  # why an unconfirmed value may be far off
 
     def __str__(self) -> str:
         if self.value is None:
-            lines = [f"SER {self.target:g} is out of reach."]
+            lines = [f"SER {self.target:g} is {'undecided' if self.undecided else 'out of reach'}."]
         else:
             label = f"Confirmed with {self.receiver}." if self.confirmed else "Unconfirmed."
             lines = [f"SER {self.target:g} needs {self.setting}. {label}"]
@@ -55,7 +57,7 @@ class Design:
         if self.theory_ser is not None:
             asks = "" if self.theory_value is None else f"; it asks for {self.find} {self.theory_value:.10g}"
             lines += [f"The paper's large-system theory: SER {self.theory_ser:.3g}{asks}."]
-        return "\n".join(filter(None, [*lines, self.note]))
+        return "\n".join(filter(None, [self.caution, *lines, self.note]))
 
 
 def design(
@@ -111,24 +113,23 @@ def design(
 
     answer, count = Design(find, ser, name), curve.least(ser)
     if confirm:
-        margin = _margin(curve, count)
-        walk = Walk(candidates, receiver, ser, ser * margin, seconds, seed, workers, progress, report)
+        goal, trusted = (
+            ser * _margin(curve, count),
+            not curve.warning(curve.best() if count is None else count),
+        )
+        walk = Walk(candidates, receiver, ser, goal, seconds, seed, workers, progress, report, trusted)
         answer, count = _confirmed(answer, walk, curve, count, covered)
     elif count is None:
         answer = replace(answer, note=curve.limit(ser))
-    else:
-        linear = name in ("lmmse", "zf", "mrc")
-        note = f"This is the forecast for the best receiver; {name} needs more." if linear else ""
-        answer = replace(answer, note=note)
     if count is None:
         return answer
 
     chosen = candidates.system(count)
     answer = replace(answer, value=candidates.value(count), system=chosen, setting=candidates.setting(count))
+    if not answer.confirmed:
+        answer = replace(answer, caution=_caution(name, curve.warning(count), covered))
     if count == candidates.grid()[0] and find != "bits":
-        lowest = (
-            "one for each user, and fewer were not tried" if find == "pilots" else "the lowest value searched"
-        )
+        lowest = "the fewest that tell the users apart" if find == "pilots" else "the lowest value searched"
         answer = replace(answer, note=f"{answer.note} That is {lowest}.".lstrip())
     if not covered or curve(count) == math.inf:
         return answer
@@ -143,6 +144,16 @@ def design(
 def scheme_of(receiver: str) -> str:
     """The scheme whose forecast is the least SER that this receiver can have."""
     return _SCHEMES.get(receiver.lower(), "jcd")
+
+
+def _caution(receiver: str, warning: str, covered: bool) -> str:
+    reasons = {
+        f"is rough here: {warning}": warning,
+        "does not cover these channels or pilots": not covered,
+        f"is for the best receiver, and {receiver} needs more": receiver.lower() in ("lmmse", "zf", "mrc"),
+    }
+    found = "; it also ".join(reason for reason, holds in reasons.items() if holds)
+    return found and f"Caution: the value below is unconfirmed, and the forecast {found}."
 
 
 def _is_covered(system: System, scheme: str, required: bool) -> bool:
@@ -173,29 +184,34 @@ def _confirmed(
     if forecast_count is not None and (safer := curve.least(aim)) is not None:
         start = safer if safer <= candidates.moved(start, 1) else start
     highest = grid[-1] if candidates.find in ("bits", "snr") else min(32 * start, grid[-1])
-    if forecast_count is None and covered:  # one chance to overrule the forecast
+    if forecast_count is None and covered and walk.trusted:  # one chance to overrule the forecast
         highest = start
     count, unfinished = walk.search(start, grid[0], highest)
     answer = replace(answer, runs=tuple(walk.runs.values()))
     if count is not None:
         note = "" if unfinished is None else "The time ran out before the search had ended, so less may do."
         return replace(answer, confirmed=True, simulated=walk.runs[count], note=note), count
-    if forecast_count is None or unfinished is None:
+    if unfinished is None or (forecast_count is None and unfinished == start and walk.trusted):
         return replace(
             answer, note=_out_of_reach(answer.receiver, walk, curve, forecast_count, covered)
         ), None
 
-    system = candidates.system(unfinished)
-    if system.antennas * (system.pilots + system.data) > MOST_SAMPLES:
+    system, last = candidates.system(unfinished), walk.runs.get(unfinished)
+    blocks = blocks_needed(system, walk.target)
+    if is_too_large(system):
         note = f"A block of more than {MOST_SAMPLES:g} samples is not simulated."
     else:
-        blocks = blocks_needed(system, walk.target)
-        note = f"Confirming it takes at least {blocks:.3g} blocks, which did not fit in {walk.seconds:g} s."
-    if unfinished != start:
-        note += " Lower values fell short, and this is only the next to try."
-    elif not covered:
-        note += " The value is only the forecast for independent fading and random pilots."
-    return replace(answer, simulated=walk.runs.get(unfinished), note=note), unfinished
+        least = f"at least {blocks:.3g}" if not last or last.blocks < blocks else "more"
+        note = f"Confirming it takes {least} blocks, which did not fit in {walk.seconds:g} s."
+    # A value needs the forecast or the simulation to speak for it, and neither to speak against it.
+    missed = [run for run in walk.runs.values() if run.verdict == MISSES]
+    by_forecast = forecast_count is not None and not missed
+    by_simulation = last and (last.high <= walk.target or last.blocks >= blocks)
+    if (by_forecast or by_simulation) and not (last and last.ser > walk.target):
+        return replace(answer, simulated=last, note=note), unfinished
+    evidence = [f"Simulated at {run}." for run in (*missed[-1:], last) if run]
+    lines = [*evidence, f"The next value to try is {candidates.setting(unfinished)}. {note}"]
+    return replace(answer, undecided=True, note="\n".join(lines)), None
 
 
 def _out_of_reach(receiver: str, walk: Walk, curve: Curve, forecast_count: int | None, covered: bool) -> str:
