@@ -166,7 +166,7 @@ def test_ctrl_c_keeps_what_is_done(qmimo_command, request):
         ("predict --gains 1,2,3", "divides users"),
         ("predict --scheme best", "--scheme: got 'best'"),
         ("predict --correlation 0.5", "simulate it instead"),
-        ("predict -o table.xlsx", ".nc or .csv"),
+        ("predict -o table.xlsx", ".nc or .mat or .csv"),
         ("simulate --antennas 1e9", "GB"),
         ("simulate --blocks 0", "--blocks: got 0"),
         ("simulate --blocks 99999999999", "GB"),

@@ -171,7 +171,7 @@ def test_a_misreading_is_named(refusal, block, spoil, cause):
         (STATED, np.where(np.arange(96) == 5, np.nan, Y), "NaN at index (0, 5)"),
         (STATED, Y.real, "is real"),
         (STATED, Y.real + 0j, "no imaginary part"),
-        (STATED, Y[0], "shape (96,)"),
+        (STATED, Y[0], "received is (96,)"),
         (STATED, Y[:10].T, "Is received transposed?"),
         (STATED, Y.astype(object), "never unpickled"),
         (STATED, Y.astype(str), "array of numbers"),

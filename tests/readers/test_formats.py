@@ -310,34 +310,43 @@ STACK = np.stack([block.channel for block in BLOCKS])  # (3, 48, 8)
         (np.moveaxis(STACK, 0, -1), 3, STACK),
         (STACK[0], 2, STACK[:1]),
         (STACK[0][:, None], 2, STACK[:1]),
+        (STACK[..., :1], 1, STACK[..., :1]),
     ],
 )
 def test_channels_in_every_format_and_order(name, stored, users, expected):
     FORMATS[name](name, {"H": stored, "positions": np.ones((3, 8))})
-    np.testing.assert_array_equal(read_channels(name, 48, users), expected)
-
-
-def test_channels_are_asked_about_only_where_they_are_ambiguous():
-    cube = np.arange(64).reshape(4, 4, 4) * 1j
-    matlab5("a.mat", {"H": cube, "G": cube[0]})
-    for arguments, cause in {
-        (4, 4): r"G \(4, 4\).*--channel-name",
-        (4, 4, "H"): "--block-axis",
-        (4, 2, "H"): "--block-axis",
-        (5, 4, "H"): "5 rows",
-    }.items():
-        with pytest.raises(ValueError, match=cause):
-            read_channels("a.mat", *arguments)
-    np.testing.assert_array_equal(read_channels("a.mat", 4, 4, "H", "last")[1], cube[:, :, 1])
-    for stored, users in ((cube, 4), (cube.imag[:3, :, :2], 2)):  # as the first release read them
-        np.save("a.npy", stored)
-        np.testing.assert_array_equal(read_channels("a.npy", 4, users), stored)
-    np.save("a.npy", STACK[0].T)
-    with pytest.raises(ValueError, match="transposed"):
-        read_channels("a.npy", 48, 8)
+    values, (line,) = read_channels(name, 48, users)
+    np.testing.assert_array_equal(values, expected)
+    assert "48 antennas" in line and "assumed" in line
 
 
 @pytest.mark.parametrize("name", FORMATS)
-def test_pilots_in_every_format(name):
-    FORMATS[name](name, {"pilots": X, "H": STACK[0]})
-    np.testing.assert_array_equal(read_pilots(name, 8), X)
+@pytest.mark.parametrize("shape", [(8, 16), (8, 2, 12)])
+def test_pilots_in_every_format(name, shape):
+    FORMATS[name](name, {"pilots": Y.ravel()[: np.prod(shape)].reshape(shape), "H": STACK[0]})
+    np.testing.assert_array_equal(read_pilots(name, 8).values, Y.ravel()[: np.prod(shape)].reshape(shape))
+
+
+def test_netcdf_as_matlab_and_octave_store_it():
+    """`nccreate` lists the dimensions from the fastest to the slowest, the reverse of the file's order."""
+    paired = {name: np.stack([x.real, x.imag], -1).T for name, x in {"received": Y, "pilots": X}.items()}
+    as_dataset(paired | {"re": Y.real.T, "im": Y.imag.T}).to_netcdf("a.nc")
+    assert "needs --reverse-axes" in refusal("a.nc")
+    for received in ("received", "re,im"):
+        found = read_recording("a.nc", Layout(received, reverse_axes=True))
+        np.testing.assert_array_equal(found.received[0], Y)
+        np.testing.assert_array_equal(found.pilots[0], X)
+        assert "48 antennas × 96 columns; pilots as 8 users × 16 pilots" in found.remarks[0]
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_recording_of_ofdm(name):
+    received, pilots = Y.reshape(4, 9, 8, 16), X[:, :12].reshape(4, 2, 12)
+    FORMATS[name](name, {"received": np.moveaxis(received, 0, -1), "pilots": pilots})
+    found = read_recording(name, Layout(block_axis="last"), band=(16, 12))
+    np.testing.assert_array_equal(found.received, received)
+    np.testing.assert_array_equal(found.pilots, [pilots] * 4)
+    FORMATS[name](name, {"received": received[0], "pilots": pilots})
+    for band in ((), (16, 16), (12, 12)):
+        with pytest.raises(ValueError, match=r"\(9, 8, 16.*--subcarriers 16 --active 12"):
+            read_recording(name, Layout(), band=band)

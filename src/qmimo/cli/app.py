@@ -26,7 +26,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Examples:\n\n" + "\n\n".join(EXAMPLES.values()),
 )
-Table = Annotated[Path | None, typer.Option("--output", "-o", help="Also write a .nc (NetCDF) or .csv file.")]
+Table = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Also write a .nc (NetCDF), .mat or .csv file.")
+]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds everything that is random.")]
 Workers = Annotated[
     int | None, typer.Option(min=1, help="Cores to use. Default: all, or a cluster job's share.")
@@ -114,16 +116,34 @@ def simulate(
 
 @_command("estimate")
 @system_options(
-    ("snr_db", "constellation", "bits", "step", "thresholds", "rounding", "gains", "data_power", "labels"),
+    (
+        "snr_db",
+        "constellation",
+        "bits",
+        "step",
+        "thresholds",
+        "rounding",
+        "gains",
+        "data_power",
+        "labels",
+        "subcarriers",
+        "active",
+        "taps",
+    ),
+    subcarriers="W, for OFDM: received is N×T×W. Finding and removing the prefix, and correcting a carrier "
+    "offset, stay your job.",
+    taps="For OFDM, a bound on the channel's delay in samples, such as the prefix's length. Default 1.",
     snr_db="10·log10(1/σ²_w), with σ²_w the complex noise variance in the file's units; or auto, "
     "which fits it and the gains to the samples. Required.",
     step="The ADC's step Δ in the file's units. Required from 2 bits.",
 )
 def estimate(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A .npz, MATLAB, HDF5 or NetCDF file.")],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The .nc file to write.")],
-    receiver: Annotated[str, typer.Option(help=f"One of {_RECEIVERS}.")] = "jcd",
-    received_name: Annotated[str, typer.Option(help="N×T, pilot columns first; may be rx.Y.")] = "received",
+    output: Annotated[Path, typer.Option("--output", "-o", help="The .nc (NetCDF) or .mat file to write.")],
+    receiver: Annotated[str | None, typer.Option(help=f"One of {_RECEIVERS}. {_DEFAULT}")] = None,
+    received_name: Annotated[
+        str, typer.Option(help="N×T, pilot columns first; may be rx.Y, or RE,IM.")
+    ] = "received",
     pilots_name: Annotated[str, typer.Option(help="The K×T_t variable.")] = "pilots",
     channel_name: Annotated[
         str | None, typer.Option(help=f"The known N×K channel, for {', '.join(TAKE_A_CHANNEL)}.")
@@ -134,6 +154,12 @@ def estimate(
     block_axis: Annotated[
         str, typer.Option(help="Where a stack counts its blocks: first or last.")
     ] = "first",
+    reverse_axes: Annotated[
+        bool,
+        typer.Option(
+            "--reverse-axes", help="For NetCDF from MATLAB, Octave or R, whose axes arrive reversed."
+        ),
+    ] = False,
     max_iterations: Iterations = None,
     seed: Seed = 0,
     force: Annotated[
@@ -146,9 +172,11 @@ def estimate(
     The sizes and the pilots' power are taken from the file.
     """
     from qmimo.cli.estimate import run_estimate
+    from qmimo.cli.request import default_receiver
     from qmimo.readers.recording import Layout
 
-    layout = Layout(received_name, pilots_name, channel_name, codes, block_axis)
+    layout = Layout(received_name, pilots_name, channel_name, codes, block_axis, reverse_axes)
+    receiver = receiver or default_receiver(stated(system))
     options = {"max_iterations": max_iterations} if max_iterations else {}
     run_estimate(file, layout, stated(system), receiver, options, seed, force, output)
 
@@ -178,7 +206,7 @@ def design(
 ) -> None:
     """The fewest bits, antennas or pilots, or the lowest SNR, for an SER.
 
-    It starts from the forecast and confirms by simulation. It exits with 1 if the target is out of reach.
+    It starts from the forecast and confirms by simulation. It exits with 1 if it finds no value.
     """
     from qmimo.cli.design import run_design
 

@@ -6,13 +6,13 @@ from typing import Any
 
 from qmimo import checks
 from qmimo.cli.options import Given
-from qmimo.cli.output import describe, require_writable, say
-from qmimo.cli.request import one_system, stated_adc
+from qmimo.cli.output import ARRAY_SUFFIXES, describe, require_writable, save_arrays, say
+from qmimo.cli.request import one_system, stated_front_end
 from qmimo.config.cost import require_within_limits
-from qmimo.datasets import annotate, save_dataset
+from qmimo.datasets import annotate
 from qmimo.montecarlo.progress import progress_bar
 from qmimo.readers.recording import Layout, read_recording
-from qmimo.receivers.table import RECEIVERS, TAKE_A_CHANNEL
+from qmimo.receivers.table import RECEIVERS, TAKE_A_CHANNEL, require_wideband
 from qmimo.studies.recordings import as_dataset, counted_warnings, estimates, fitted_levels, recorded_settings
 from qmimo.studies.systems import build_system
 
@@ -34,8 +34,14 @@ def run_estimate(
         if "gains" in given:
             raise ValueError("--snr-db auto fits the gains too; leave out --gains")
         given = {key: texts for key, texts in given.items() if key != "snr_db"}
-    require_writable("--output", output, (".nc",), [file])
-    recording = read_recording(file, layout, build_system(stated_adc(given)).adc_groups[0][0])
+    require_writable("--output", output, ARRAY_SUFFIXES, [file])
+    stated = build_system(stated_front_end(given))
+    if stated.wideband:
+        require_wideband(receiver, options)
+    band = (stated.subcarriers, stated.tones.size) if stated.wideband else ()
+    recording = read_recording(file, layout, stated.adc_groups[0][0], band)
+    for line in recording.remarks:
+        say(line)
     spec = one_system(given | {key: [str(value)] for key, value in recorded_settings(recording).items()})
     require_within_limits(spec)
     if auto:
@@ -50,7 +56,7 @@ def run_estimate(
 
     dataset = as_dataset(results, system, recording.stacked)
     config = {"file": str(file), "layout": asdict(layout), "system": spec.model_dump(), "receiver": receiver}
-    save_dataset(annotate(dataset, config=config | options, seed=seed), output)
+    save_arrays(annotate(dataset, config=config | options, seed=seed), output)
     print(describe(spec), f"receiver={receiver}")
     print(f"{sum(result.converged for result in results)} of {len(results)} blocks converged. Wrote {output}")
     for warning, count in counted_warnings(results).items():

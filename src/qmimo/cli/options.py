@@ -31,7 +31,7 @@ _HELP = {
     "rician": "Rician factor, not in dB. Default 0.",
     "pilot_sequences": "random (default), orthogonal, or a file of K×T_t.",
     "channels": "A file of one N×K channel, a stack of them, or a pool with more columns than users.",
-    "channel_name": "The variable of that file, if it has several.",
+    "channel_name": "The variable of that file, if it has several; RE,IM joins two parts.",
     "block_axis": "Where that stack counts its matrices, if its shape does not tell: first or last.",
     "channel_axes": "Its axes in order, each antenna, user, subcarrier, block or iq: user,antenna.",
     "power_control": "Scale each user's channel from that file to the user's gain.",

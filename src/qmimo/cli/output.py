@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import scipy.io
 import xarray as xr
 from rich import box
 from rich.console import Console
@@ -15,9 +17,10 @@ from rich.table import Table
 
 from qmimo.config.system import SystemSpec
 from qmimo.datasets import save_dataset
-from qmimo.files import write_text
+from qmimo.files import atomic, write_text
 
-TABLE_SUFFIXES = (".nc", ".csv")
+ARRAY_SUFFIXES = (".nc", ".mat")
+TABLE_SUFFIXES = (*ARRAY_SUFFIXES, ".csv")
 
 
 def require_writable(option: str, path: Path, suffixes: Collection[str], inputs: Iterable[Any]) -> None:
@@ -35,10 +38,25 @@ def require_writable(option: str, path: Path, suffixes: Collection[str], inputs:
         raise ValueError(f"{option}: cannot write {path}: {error.strerror}") from None
 
 
+def save_arrays(dataset: xr.Dataset, path: Path) -> None:
+    """NetCDF, or MATLAB's v5 format, in which the struct `dims` names each variable's axes."""
+    if path.suffix.lower() != ".mat":
+        return save_dataset(dataset, path)
+    variables = dataset.variables.items()
+    content: dict[Any, Any] = {
+        name: x.values.astype(object) if x.ndim and x.dtype.kind in "UO" else x.values
+        for name, x in variables
+    }
+    content["dims"] = {name: np.array(x.dims, dtype=object) for name, x in variables if x.ndim}
+    content["attrs"] = dataset.attrs
+    with atomic(path) as partial, partial.open("wb") as file:
+        scipy.io.savemat(file, content, long_field_names=True, oned_as="column", do_compression=True)
+
+
 def save_table(dataset: xr.Dataset, path: Path) -> None:
-    """NetCDF, or CSV with a row for each point and none of the per-block values."""
-    if path.suffix.lower() == ".nc":
-        save_dataset(dataset, path)
+    """As arrays, or as CSV with a row for each point and none of the per-block values."""
+    if path.suffix.lower() in ARRAY_SUFFIXES:
+        save_arrays(dataset, path)
     else:
         frame = _flat(dataset).to_dataframe().reset_index()
         labels = [name for name in frame if name not in dataset.data_vars]
@@ -86,6 +104,7 @@ def describe(spec: SystemSpec, without: Collection[str] = ()) -> str:
     always = {"users", "antennas", "pilots", "data", "snr_db", "constellation"}
     always |= set() if spec.thresholds else {"bits"}
     always |= {"step"} if 1 < spec.bits < math.inf and spec.normalized_step is None else set()
+    always |= {"taps"} if spec.subcarriers > 1 else set()
     parts = []
     for key, value in spec:
         if key not in without and (key in always or value != SystemSpec.model_fields[key].default):

@@ -12,6 +12,7 @@ from qmimo.config.cost import require_within_limits
 from qmimo.config.spelling import range_part, require_clear_list
 from qmimo.config.study import Experiment, Range, Study, explain
 from qmimo.config.system import SystemSpec
+from qmimo.studies.systems import file_remarks
 
 _VECTORS = ("gains", "thresholds")  # their commas separate the entries of one value
 _NAMES = ("pilot_sequences", "channels", "channel_name", "channel_axes")  # which may hold commas and colons
@@ -34,6 +35,8 @@ def experiment_from(given: Given, seed: int = 0, **study: Any) -> Experiment:
     for point in points:
         require_within_limits(point, simulated=bool(checked.receivers))
     _refuse_idle_options(given, points)
+    for remark in file_remarks(points):
+        say(remark)
     for key in ("active", "taps"):
         if counts := [text for text in given.get(key, ()) if re.fullmatch(r"([2-9]|\d\d+)(, ?\d+)+", text)]:
             say(f"{flag(key)} {counts[0]} is read as one list. To sweep over counts, repeat the option.")
@@ -47,9 +50,10 @@ def one_system(given: Given) -> SystemSpec:
     return experiment.points()[0]
 
 
-def stated_adc(given: Given) -> SystemSpec:
-    """The ADC alone, which a file's codes need before its sizes are known."""
-    spec = one_system({key: given[key] for key in ("bits", "step", "thresholds", "rounding") if key in given})
+def stated_front_end(given: Given) -> SystemSpec:
+    """The ADC and the band alone, which reading a file needs before its sizes are known."""
+    keys = ("bits", "step", "thresholds", "rounding", "subcarriers", "active")
+    spec = one_system({key: given[key] for key in keys if key in given})
     if 1 < spec.bits < math.inf and ("step" not in given or isinstance(spec.step, str)):
         raise ValueError("--step is required with --bits: the step of the file's ADC, as a number")
     return spec
@@ -118,7 +122,12 @@ def _refuse_idle_options(given: Given, points: list[SystemSpec]) -> None:
     for key, (other, met) in needs.items():
         if key in given and not met:
             raise ValueError(f"{flag(key)} has no effect without {flag(other)}; give both or neither")
-    for rivals in (("step", "normalized_step"), ("bits", "thresholds"), ("data", "block_length")):
+    for rivals in (
+        ("step", "normalized_step"),
+        ("bits", "thresholds"),
+        ("data", "block_length"),
+        ("block_axis", "channel_axes"),
+    ):
         if all(key in given for key in rivals):
             raise ValueError(f"{' and '.join(map(flag, rivals))} set the same thing; give one of them")
 

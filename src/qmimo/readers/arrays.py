@@ -1,5 +1,6 @@
 """Numeric arrays from NumPy, MATLAB, HDF5 and NetCDF files. Nothing is unpickled; sizes are checked first."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,9 +16,9 @@ import numpy as np
 from qmimo.readers.hdf5 import hdf5_variables
 from qmimo.readers.matlab import HEADER, is_matlab4, is_matlab5, matlab_variables
 from qmimo.readers.netcdf import is_netcdf4, netcdf_variables
-from qmimo.readers.variable import MAX_VALUES, Container, Numbers, Refused, Variable, numbers
+from qmimo.readers.variable import MAX_VALUES, Container, Numbers, Refused, Variable, numbers, require_size
 
-__all__ = ["MAX_VALUES", "UNNAMED", "list_arrays", "read_arrays"]
+__all__ = ["MAX_VALUES", "UNNAMED", "is_netcdf", "list_arrays", "read_arrays"]
 
 UNNAMED = "the array"  # of a .npy file
 _DEEPEST, _MOST_LISTED = 12, 10_000  # HDF5 groups can contain themselves
@@ -26,10 +27,11 @@ _DEEPEST, _MOST_LISTED = 12, 10_000  # HDF5 groups can contain themselves
 def read_arrays(path: str | Path, names: Sequence[str]) -> dict[str, np.ndarray]:
     """The named variables, with their axes in the order that the program which wrote them shows.
 
-    A name reaches into structs, cell arrays and groups: `rx.Y`, `runs(2).Y`, `H{3}`, or `rx/Y`.
+    A name reaches into structs, cell arrays and groups: `rx.Y`, `runs(2).Y`, `H{3}`, or `rx/Y`. `H{:}` or
+    `runs(:).Y` stacks the elements along a new first axis, and `RE,IM` joins two parts.
     """
     with _opened(Path(path)) as variables:
-        return {name: _read(variables, name) for name in names}
+        return {name: _read_joined(variables, name) for name in names}
 
 
 def list_arrays(path: str | Path) -> dict[str, tuple[int, ...]]:
@@ -39,10 +41,58 @@ def list_arrays(path: str | Path) -> dict[str, tuple[int, ...]]:
         return {name: variable.shape for name, variable in found if isinstance(variable, Numbers)}
 
 
+def is_netcdf(path: str | Path) -> bool:
+    if h5py.is_hdf5(path):
+        with h5py.File(path, "r", locking=False) as file:
+            return is_netcdf4(file)
+    with open(path, "rb") as file:
+        return file.read(3) == b"CDF"
+
+
+def _read_joined(variables: Mapping[str, Variable], name: str) -> np.ndarray:
+    parts = [part.strip() for part in re.split(r",(?!\s*[\d:]+[)}])", name)]  # not at the comma of H{1,2}
+    if name in variables or len(parts) == 1:
+        return _read(variables, name)
+    arrays = [_read(variables, part) for part in parts]
+    if (
+        len(parts) > 2
+        or parts[0] == parts[1]
+        or len({x.shape for x in arrays}) > 1
+        or any(map(np.iscomplexobj, arrays))
+    ):
+        listed = ", ".join(f"{part} is {x.dtype} {x.shape}" for part, x in zip(parts, arrays, strict=True))
+        raise Refused(f"{listed}; allowed as RE,IM: two different real variables of one shape")
+    return arrays[0] + 1j * arrays[1].astype(float)
+
+
 def _read(variables: Mapping[str, Variable], name: str) -> np.ndarray:
     wanted = _dotted(name)
-    on_the_way = _walk(variables, lambda container: wanted.startswith(_dotted(container)))
-    match next((variable for key, variable in on_the_way if _dotted(key) == wanted), None):
+    before, colon, _ = wanted.partition(":")
+
+    def as_wanted(key: str) -> str:
+        key = _dotted(key)
+        return before + re.sub(r"^\d+", ":", key[len(before) :]) if colon and key.startswith(before) else key
+
+    on_the_way = _walk(variables, lambda container: wanted.startswith(as_wanted(container)))
+    found = {key: variable for key, variable in on_the_way if as_wanted(key) == wanted}
+    if found and (not colon or name in found):
+        return _loaded(*next(iter(found.items())))
+    if found:
+        shapes = sorted({variable.shape for variable in found.values() if isinstance(variable, Numbers)})
+        if len(shapes) > 1:
+            raise Refused(f"{name} has elements of shape {shapes[0]} and {shapes[-1]}; allowed: one shape")
+        require_size((len(found), *(shapes[0] if shapes else ())))
+        return np.stack([_loaded(key, variable) for key, variable in found.items()])
+    if UNNAMED in variables:
+        raise Refused(f"it holds one array, without a name; to have {name!r}, save it with numpy.savez")
+    raise Refused(
+        f"it has no variable {name!r}; it has: {_listed(variables)}. "
+        "Name yours with --received-name, --pilots-name or --channel-name"
+    )
+
+
+def _loaded(name: str, variable: Variable) -> np.ndarray:
+    match variable:
         case Numbers(_, load):
             try:
                 return load()
@@ -51,14 +101,7 @@ def _read(variables: Mapping[str, Variable], name: str) -> np.ndarray:
         case Container(kind, members):
             inside = _listed({name + key: member for key, member in members().items()})
             raise Refused(f"{name} is {kind}; name an array inside it: {inside}")
-        case str(fault):
-            raise Refused(f"{name} {fault}")
-    if UNNAMED in variables:
-        raise Refused(f"it holds one array, without a name; to have {name!r}, save it with numpy.savez")
-    raise Refused(
-        f"it has no variable {name!r}; it has: {_listed(variables)}. "
-        "Name yours with --received-name, --pilots-name or --channel-name"
-    )
+    raise Refused(f"{name} {variable}")
 
 
 def _walk(

@@ -22,8 +22,8 @@ def complex_samples(name: str, array: np.ndarray, paired: bool) -> np.ndarray:
         raise ValueError(f"{name} has {kind} at index {where}, counted from 0; allowed: finite numbers")
     if paired and is_paired(array):
         array = np.ascontiguousarray(array, np.float64).view(np.complex128)[..., 0]
-    if array.ndim not in (2, 3) or array.size == 0:
-        raise ValueError(f"{name} has shape {array.shape}; allowed: a matrix or a stack of them, not empty")
+    if array.ndim == 0 or array.size == 0:
+        raise ValueError(f"{name} has shape {array.shape}; allowed: an array that is not empty")
     if not 1e-100 < (largest := float(np.abs(array.astype(np.complex128)).max())) < 1e100 and largest:
         raise ValueError(f"{name} has values up to {largest:g}; allowed: a scale from 1e-100 to 1e100")
     return np.asarray(array, np.complex128)
@@ -47,7 +47,8 @@ def codes_to_levels(received: np.ndarray, codes: str, adc: Quantizer | None) -> 
 
 
 def require_adc_outputs(received: np.ndarray, system: System) -> None:
-    """`received` is (blocks, N, T)."""
+    """`received` is (blocks, N, T), or with OFDM (blocks, N, T, W)."""
+    received = received.reshape(*received.shape[:2], -1)
     adc, parts = system.adc_groups[0][0], _parts(received)
     if received.size >= 32 and np.ptp(received.imag) == 0:
         raise ValueError("received has no imaginary part; allowed: complex baseband samples")
