@@ -171,18 +171,18 @@ def test_a_tolerance_is_the_papers_test_on_z():
 
 
 @pytest.mark.parametrize(
-    "remedy, method, system",
+    "remedy, system",
     [
-        (stragglers.Circling, "calm", System(16, 64, 16, 144, 14, adc=ONE_BIT)),
-        (stragglers.Stretching, "hurry", System(8, 64, 16, 200, 20, adc=ONE_BIT)),
+        (stragglers.ColumnDamping, System(16, 64, 16, 144, 14, adc=ONE_BIT)),
+        (stragglers.RowMomentum, System(8, 64, 16, 200, 20, adc=ONE_BIT)),
     ],
 )
-def test_each_remedy_lets_more_blocks_meet_the_papers_test(monkeypatch, remedy, method, system):
+def test_each_remedy_lets_more_blocks_meet_the_papers_test(monkeypatch, remedy, system):
     def converged():
         return sum(run(system, seed=seed, tolerance=1e-8)[1].converged for seed in range(12))
 
     helped = converged()
-    monkeypatch.setattr(remedy, method, lambda *_: None)
+    monkeypatch.setattr(remedy, "update", lambda *_: None)
     assert converged() < helped >= 10
 
 

@@ -21,9 +21,9 @@ PLANES = 13
 VS, ENERGY = 0, 1  # v^s and |ŝ|², summed over the samples of that symbol time or antenna
 DAMPED_VS = 2
 SPREAD = 3  # three factors of v^p
-PACE = 6  # the share of the step that the column's fields take
-TRAVEL = 7  # Σ|move|², added up until it is cleared
-OUTWARD = 8  # Σ Re(move·mean*)
+COLUMN_STEP = 6  # the share of the step that the column's fields take
+PATH = 7  # Σ|move|², added up until it is cleared
+RADIAL = 8  # Σ Re(move·mean*)
 MARGINS = 9
 
 
@@ -96,16 +96,16 @@ def update(
     Gaussian with each user's variance `prior`. Returns the fields of `messages.Move`.
     """
     mean, variance = np.empty((2, length), np.float32), np.empty((2, length), np.float32)
-    vs, damped_vs, pace = margins[VS], margins[DAMPED_VS], margins[PACE]
-    travel, outward = margins[TRAVEL], margins[OUTWARD]
-    outward[:] = ZERO
+    vs, damped_vs, own_step = margins[VS], margins[DAMPED_VS], margins[COLUMN_STEP]
+    path, radial = margins[PATH], margins[RADIAL]
+    radial[:] = ZERO
     change = overlap = lead = power = error = 0.0
     for k in range(prior.size):
         own_power, own_error, inverse_prior = others[0, k], others[1, k], ONE / prior[k]
         precision = planes[PRECISION, k][:length]
         first, second, third = planes[PRODUCT, k], planes[PRODUCT + 1, k], planes[PRODUCT + 2, k]
         for t in range(length):
-            precision[t] = flushed(precision[t] + step * pace[t] * (own_power * vs[t] - precision[t]))
+            precision[t] = flushed(precision[t] + step * own_step[t] * (own_power * vs[t] - precision[t]))
         for t in range(length):
             mean[0, t], mean[1, t] = first[t] + second[t], first[t] - second[t] - third[t]
         for part in range(2):
@@ -113,7 +113,7 @@ def update(
             field, new, spread = planes[FIELD + part, k][:length], mean[part], variance[part]
             for t in range(length):
                 onsager = old[t] * own_power * vs[t] - damped[t] * own_error * damped_vs[t]
-                field[t] = flushed(field[t] + step * pace[t] * (new[t] + onsager - field[t]))
+                field[t] = flushed(field[t] + step * own_step[t] * (new[t] + onsager - field[t]))
             if levels.size:
                 level_moments(field, precision, levels, new, spread)
             else:
@@ -121,8 +121,8 @@ def update(
                     shrink = ONE / (inverse_prior + precision[t])
                     new[t], spread[t] = field[t] * shrink, HALF * shrink
             for t in range(length):
-                travel[t] += (new[t] - old[t]) * (new[t] - old[t])
-                outward[t] += (new[t] - old[t]) * old[t]
+                path[t] += (new[t] - old[t]) * (new[t] - old[t])
+                radial[t] += (new[t] - old[t]) * old[t]
             row_change = row_overlap = row_lead = ZERO
             for t in range(length):
                 move, past_move = new[t] - old[t], old[t] - damped[t]

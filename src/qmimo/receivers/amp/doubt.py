@@ -11,19 +11,22 @@ from qmimo.model.system import System
 from qmimo.receivers.amp.denoisers import FIELD, IMAG, POWER, PRECISION, REAL, VARIANCE, VS
 from qmimo.receivers.amp.messages import Messages
 from qmimo.receivers.fastmath import FAST, TINY
+from qmimo.receivers.residuals import limit
 from qmimo.receivers.rotation import mean_rotation
 
 # These two were found by simulation, as those with which a rescaling of the LLRs gains least.
 HIDDEN = 4  # a lost user's true excess noise over what its residuals show, since its decisions follow them
 SCATTER = 2  # the weight of the power that the rotation scatters, which the wanted signal also loses
+FALSELY_LOST = 0.1  # the chance that any user's LLRs shrink by chance, which then costs next to nothing
 HARMLESS = 1.1  # LLRs that are too large by this factor cost a decoder nothing, and are left alone
+NEGLIGIBLE = 0.04  # scattered power below this share of the noise stays within HARMLESS
 
 
 def trust(messages: Messages, system: System) -> np.ndarray:
     """The factor in (0, 1] for each user's LLRs: the claimed noise over the likely one."""
     m, pilots = messages, messages.start.pilots
     a = m.a[:, : m.users, : m.antennas]
-    precision, doubt, power, miss = _means(m.x, m.users, m.unknown)
+    precision, variance, power, miss = _means(m.x, m.users, m.unknown)
     with np.errstate(all="ignore"):
         # The pilots have an r too. Since their x is known, it also shows a user that is turned or exchanged.
         vs = m.columns[VS, m.unknown : m.length] / m.antennas
@@ -34,11 +37,13 @@ def trust(messages: Messages, system: System) -> np.ndarray:
         # The Fisher information on a rotation that one symbol gives, which is 0 for Gaussian symbols. Fitting
         # the K² entries of U to T_d symbols makes even those look a little like the alphabet.
         information = np.maximum(
-            ((1 + precision) * (1 - doubt) - 1) / noise - (m.users / m.unknown) ** 0.5, 0
+            ((1 + precision) * (1 - variance) - 1) / noise - (m.users / m.unknown) ** 0.5, 0
         )
         assumed = precision / noise * power
         # To first order U scatters this much of a user's power, over the noise, even without any pilots.
-        if not (precision * m.users / 2 * (1 / information - 1 / assumed) / m.unknown < 0.04 * noise).all():
+        if not (
+            precision * m.users / 2 * (1 / information - 1 / assumed) / m.unknown < NEGLIGIBLE * noise
+        ).all():
             seen = pilots * np.sqrt(heard.mean(axis=1) / noise)[:, None]
             kept = _kept_by_rotation(system, seen, m.unknown * information, m.unknown * assumed)
             noise = noise + SCATTER * precision * (1 - kept**2)
@@ -50,27 +55,22 @@ def _means(x: np.ndarray, users: int, length: int) -> np.ndarray:
     """Each user's mean of γ, γ·v^x, |x̂|² and γ·E|r − x|². The last is 1 if r is as claimed."""
     means = np.empty((4, users))
     for k in range(users):
-        precision = doubt = power = miss = 0.0
+        precision = variance = power = miss = 0.0
         for t in range(length):
             gamma = np.float64(x[PRECISION, k, t]) + TINY
             real, imag = x[FIELD, k, t] - gamma * x[REAL, k, t], x[FIELD + 1, k, t] - gamma * x[IMAG, k, t]
-            precision, doubt, power = (
-                precision + gamma,
-                doubt + gamma * x[VARIANCE, k, t],
-                power + x[POWER, k, t],
-            )
+            precision, power = precision + gamma, power + x[POWER, k, t]
+            variance += gamma * x[VARIANCE, k, t]
             miss += (real * real + imag * imag) / gamma
-        means[0, k], means[1, k], means[2, k], means[3, k] = precision, doubt, power, miss + doubt
+        means[0, k], means[1, k], means[2, k], means[3, k] = precision, variance, power, miss + variance
     return means / length
 
 
 def _lost(system: System, of_data: np.ndarray, of_pilots: np.ndarray) -> np.ndarray:
     """Each user's noise over the claimed one, from mean squared residuals that chance cannot explain."""
-    chance = (2 * np.log(2 * system.users)) ** 0.5  # in deviations: about the largest of K normal values
 
     def excess(mean: np.ndarray, terms: int) -> np.ndarray:
-        # The cube root of a mean of unit exponentials is close to normal.
-        return np.fmax(mean - (1 + chance / (3 * terms**0.5)) ** 3, 0)
+        return np.fmax(mean - limit(terms, system.users, FALSELY_LOST), 0)
 
     # The others hear a lost user as noise, so the block's excess counts too.
     by_data = excess(of_data, system.data) + excess(of_data.mean(), system.data * system.users)

@@ -16,9 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qmimo.receivers.amp import denoisers, scores
-from qmimo.receivers.amp.denoisers import ENERGY, FIELD, MARGINS, PACE, PLANES, PRECISION, VARIANCE, VS
+from qmimo.receivers.amp.denoisers import COLUMN_STEP, ENERGY, FIELD, MARGINS, PLANES, PRECISION, VARIANCE, VS
 from qmimo.receivers.fastmath import TINY
 
+LAG_WEIGHT = 1e-4  # the variances may change 100 times as much as the means
 PRODUCTS = slice(denoisers.PRODUCT, denoisers.PRODUCT + 3)
 
 
@@ -48,7 +49,7 @@ class Move(NamedTuple):
     lag: float = 0.0  # of the running average of v^s behind v^s, as a share
 
     @property
-    def turn(self) -> float:
+    def cosine(self) -> float:
         """The cosine between this move and the recent ones: −1 is oscillation, 1 a steady drift."""
         return self.overlap / math.sqrt(self.change * self.lead + 1e-60)
 
@@ -57,7 +58,7 @@ class Residuals(NamedTuple):
     change: float  # the largest relative squared change of Ĥ, X̂ and v^s
     z_change: float  # that of Ẑ, which is the paper's stop test
     distance: float  # the squared move of Ĥ and X̂, in units of their prior powers
-    turn: float  # of both moves together
+    cosine: float  # of both moves together
     a: Move
     x: Move
 
@@ -84,7 +85,7 @@ class Messages:
         self.damped_s[:, :, data : self.length] = np.stack([start.score.real, start.score.imag], axis=1)
         denoisers.believe(self.a[..., : self.antennas], start.mean.T, start.variance.T)
         denoisers.believe(self.x[..., data : self.length], start.pilots, 0.0)
-        self.x[VARIANCE, : self.users, :data] = self.rows[PACE] = self.columns[PACE] = 1
+        self.x[VARIANCE, : self.users, :data] = self.rows[COLUMN_STEP] = self.columns[COLUMN_STEP] = 1
 
     def sweep(self, damping: float, watch_z: bool) -> Residuals:
         """One iteration, in which each new message has the weight `damping`.
@@ -108,13 +109,12 @@ class Messages:
         a, x = self._update(step)
 
         a_unit, x_unit = 1 / channel_scale(a.power, a.error), 1 / (self.users * self.unknown)
-        # At high SNR the means can pause while the variances are still falling, so those must settle too,
-        # to 100 times the relative change that is allowed of the means.
-        change = max(a.change * a_unit, x.change * x_unit, 1e-4 * min(abs(x.lag), 1) ** 2)
+        # At high SNR the means can pause while the variances are still falling, so those must settle too.
+        change = max(a.change * a_unit, x.change * x_unit, LAG_WEIGHT * min(abs(x.lag), 1) ** 2)
         both = Move(*(of_a * a_unit + of_x * x_unit for of_a, of_x in zip(a, x, strict=True)))
         z_change = z_move / (z_size + 1e-30) if watch_z else math.inf
         distance = a.change / self.antennas + x.change * x_unit  # each row of A has the prior power 1
-        return Residuals(change, z_change, distance, both.turn, a, x)
+        return Residuals(change, z_change, distance, both.cosine, a, x)
 
     def _update(self, step: np.float32) -> tuple[Move, Move]:
         """Lines 11–18. Both updates see the beliefs from before either."""
@@ -128,7 +128,7 @@ class Messages:
             *denoisers.update(self.x, self.columns, self.unknown, of_a, step, self.levels, self.unit)
         )
 
-    def stretch(self, factor: np.ndarray) -> None:
+    def scale_rows(self, factor: np.ndarray) -> None:
         """Scale each row of A by its `factor`, and with it everything else that has the row's unit."""
         assert self.prior is not None
         a = self.a[..., : self.antennas]

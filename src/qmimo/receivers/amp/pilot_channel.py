@@ -14,6 +14,7 @@ import numpy as np
 from qmimo.receivers.truncated import bin_scores
 
 STEP, SMALLEST_STEP = 0.85, 0.3  # the weight of each new message
+STEP_CUT, OPENING = 0.6, 2  # its factor at an antenna whose move reverses, after the opening iterations
 
 
 class PilotEstimate(NamedTuple):
@@ -59,8 +60,8 @@ def pilot_estimates(
         free = (length - singular.size + (w * inverse).sum(axis=1, keepdims=True)) / length
         last, move = move, y - residual / free - p
         # With structured pilots a few antennas oscillate ever more widely, unless they are damped harder.
-        if iteration > 2:
+        if iteration > OPENING:
             reversing = np.sum((move * last.conj()).real + 0.5 * abs(last) ** 2, axis=1, keepdims=True) < 0
-            steps = np.where(reversing, np.maximum(0.6 * steps, SMALLEST_STEP), steps)
+            steps = np.where(reversing, np.maximum(STEP_CUT * steps, SMALLEST_STEP), steps)
         step = steps if iteration else 1.0
         p, vp = p + step * move, vp + step * (w * fitted / free - vp)

@@ -1,6 +1,7 @@
 """How hard to damp Algorithm 1, when to start it again, and when it has converged.
 
-Every decision rests on the algorithm's own residuals.
+Every decision rests on the algorithm's own residuals. The constants were tuned on simulated blocks, for the
+fewest sweeps that still reach the fixed point; `benchmarks/run.py` and the tests check that they do.
 """
 
 import math
@@ -10,17 +11,39 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from qmimo.receivers.amp.messages import Messages, Move, Residuals, Start
-from qmimo.receivers.amp.stragglers import Circling, Stretching
+from qmimo.receivers.amp.stragglers import ColumnDamping, RowMomentum
+from qmimo.receivers.residuals import limit
 
-SMALLEST_STEP = 0.05
+OPENING = 2  # the first sweeps, whose large moves say nothing of stability
 ROUNDING = 1e-12  # the direction of a smaller move says nothing
-STRIDE = 1.3  # the weight that hurries the last, slow drift towards a fixed point
+EXPLOSION = 10  # a move this many times the prior power, and the opening moves, is divergence
+MISFIT = 2.5  # times the limit of the test of fit: a fixed point that fits worse is worth a new start
+DRIFT, STEADY, STRAIGHT = 0.8, 0.9, 0.99  # cosines between successive moves, for ever surer drifts
+
+# Adaptive damping
+SMALLEST_STEP = 0.05
+STEP_GAIN, NEUTRAL_COSINE = (
+    0.4,
+    -0.3,
+)  # log(step) moves by the first times the cosine's excess over the second
+TRANSIENT = 6  # the sweeps in which moves may grow without being an oscillation
+GROWING_CUT, GROWING_FLOOR = 0.8, 0.35  # the ceiling's factor after a move that grew, and its least value
+PATIENCE, STALLED_CUT, STALLED_FLOOR = 12, 0.75, 0.2  # the same after so many sweeps without a new least move
+RECOVERY, RECOVERY_COSINE = 1.1, 0.95  # its factor once the oscillating columns are damped by themselves
+OVERRELAXATION, LAST_DRIFT = 1.3, 1e-5  # the weight of new messages in a steady drift below that change
+
+# The stop rule
 REST = 3e-4  # the squared way that an estimate may have left, over its posterior variance
-DATA_REST = 2e-3  # the same for X̂, where the test of Ĥ already outlasts its moves: none is slowed
+DATA_REST = 2e-3  # the same for X̂, where the test of Ĥ already outlasts its moves: no column is damped
+ERROR_FLOOR = 1e-4  # of a symbol's posterior variance in that ratio, so that sure symbols can come to rest
 MEMORY = 8  # the sweeps over which the decay of a drift is measured
 STILL = 1e-8  # a relative squared change that is too small to wait for, however steady
 LAG = 0.05  # the share by which the variances may still be changing
-EXPLOSION = 10  # a move this many times the prior power, and the opening moves, is divergence
+SYMBOL_DRIFT, FOLLOWING_DRIFT, ROTATION_DRIFT = 5, 7, 200  # the most sweeps that each kind of drift lasts
+GAUSSIAN_COSINE = 0.98  # the least that is assumed of Ĥ where nothing but the pilots holds the rotation
+UNSURE = 0.03  # the symbols' mean variance over the squared spacing, above which they hold it only weakly
+FOLLOWING = 3  # where X̂ moves this many times as much as Ĥ, each over its variance, Ĥ only follows
+NEARLY = 100  # times the tolerance: the change of Ĥ and X̂ from which Ẑ is worth following
 
 
 class Progress(NamedTuple):
@@ -43,15 +66,19 @@ class Damping:
     def adapt(self, residuals: Residuals, sweeps: int) -> None:
         if residuals.distance < ROUNDING:
             return
-        move, drifting = residuals.distance / self.step**2, residuals.turn > 0.8
+        move, drifting = residuals.distance / self.step**2, residuals.cosine > DRIFT
         # A few symbols can circle their fixed point without ever reversing. Their moves fail to fall.
-        if sweeps > 6 and move > self.last and not drifting and self.ceiling > 0.35:
-            self.ceiling = max(0.8 * self.ceiling, 0.35)
+        if sweeps > TRANSIENT and move > self.last and not drifting and self.ceiling > GROWING_FLOOR:
+            self.ceiling = max(GROWING_CUT * self.ceiling, GROWING_FLOOR)
         self.stalled = 0 if move < self.best else self.stalled + 1
         self.last, self.best = move, min(move, self.best)
-        if self.stalled >= 12 and not drifting:
-            self.ceiling, self.best = min(max(0.75 * self.ceiling, 0.2), self.ceiling), math.inf
-        self.step = min(max(self.step * math.exp(0.4 * (residuals.turn + 0.3)), SMALLEST_STEP), self.ceiling)
+        if self.stalled >= PATIENCE and not drifting:
+            self.ceiling, self.best = (
+                min(max(STALLED_CUT * self.ceiling, STALLED_FLOOR), self.ceiling),
+                math.inf,
+            )
+        step = self.step * math.exp(STEP_GAIN * (residuals.cosine - NEUTRAL_COSINE))
+        self.step = min(max(step, SMALLEST_STEP), self.ceiling)
 
 
 def guarded_sweeps(start: Start, tolerance: float | None) -> Iterator[Progress]:
@@ -62,37 +89,37 @@ def guarded_sweeps(start: Start, tolerance: float | None) -> Iterator[Progress]:
     damping, stuck = Damping(), None
     while True:
         messages, opening, first_step, nearly = Messages(start), 1.0, damping.step, False
-        circling, stretching, stride = Circling(messages), Stretching(messages), False
+        columns, rows, overrelax = ColumnDamping(messages), RowMomentum(messages), False
         moves = deque([0.0] * MEMORY, MEMORY)
         while True:
-            residuals = messages.sweep(STRIDE if stride else damping.step, watch_z=nearly)
-            if not math.isfinite(residuals.change + residuals.distance + residuals.turn):
+            residuals = messages.sweep(OVERRELAXATION if overrelax else damping.step, watch_z=nearly)
+            if not math.isfinite(residuals.change + residuals.distance + residuals.cosine):
                 break
-            if messages.sweeps <= 2:
+            if messages.sweeps <= OPENING:
                 opening, settled = max(opening, residuals.distance), False
             elif residuals.distance > EXPLOSION * opening:
                 break
             elif tolerance is None:
-                settled = _at_rest(messages, residuals, damping.step, circling.slowed, moves[0])
+                settled = _at_rest(messages, residuals, damping.step, columns.slowed, moves[0])
             else:
                 settled = max(residuals.change, residuals.z_change) < _allowed(tolerance, damping.step)
             moves.append(residuals.a.change)
-            nearly = tolerance is not None and residuals.change < 100 * _allowed(tolerance, damping.step)
+            nearly = tolerance is not None and residuals.change < NEARLY * _allowed(tolerance, damping.step)
             if settled and not _fits(messages):
                 stuck = Progress(messages, converged=False, stuck=True)
                 break
             yield Progress(messages, settled) if settled or stuck is None else stuck
-            if messages.sweeps > 2:
+            if messages.sweeps > OPENING:
                 damping.adapt(residuals, messages.sweeps)
-            # Strides save a tenth of the long way to the paper's test, but blur how far there is left to go.
-            drifting = residuals.turn > 0.9 and ROUNDING < residuals.change < 1e-5
-            stride = tolerance is not None and drifting and damping.step > 0.5
-            if circling.slowed and residuals.turn > 0.95:  # the symbols that lowered the ceiling are calm now
-                damping.ceiling = min(1.1 * damping.ceiling, damping.highest)
-            circling.calm()
-            stretching.hurry(residuals.a)
+            # Over-relaxation saves a tenth of the way to the paper's test, but blurs how far is left to go.
+            drifting = residuals.cosine > STEADY and ROUNDING < residuals.change < LAST_DRIFT
+            overrelax = tolerance is not None and drifting and 2 * damping.step > 1
+            if columns.slowed and residuals.cosine > RECOVERY_COSINE:
+                damping.ceiling = min(RECOVERY * damping.ceiling, damping.highest)
+            columns.update()
+            rows.update(residuals.a)
         yield stuck or Progress(Messages(start), converged=False)
-        ceiling = max(0.8 * first_step, SMALLEST_STEP)
+        ceiling = max(GROWING_CUT * first_step, SMALLEST_STEP)
         damping = Damping(max(first_step / 2, SMALLEST_STEP), ceiling, highest=ceiling)
 
 
@@ -114,22 +141,20 @@ def _at_rest(messages: Messages, residuals: Residuals, step: float, slowed: bool
     if abs(x.lag) > LAG:
         return False
 
-    def way_left(move: Move, turn: float, longest: int) -> float:
-        return move.change / (step * (min(2 - 2 * turn, 1) + 1 / longest)) ** 2
+    def way_left(move: Move, cosine: float, longest: int) -> float:
+        return move.change / (step * (min(2 - 2 * cosine, 1) + 1 / longest)) ** 2
 
-    data_left = way_left(x, x.turn, 5) / (x.error + 1e-4 * messages.users * messages.unknown)
+    symbols = messages.users * messages.unknown
+    data_left = way_left(x, x.cosine, SYMBOL_DRIFT) / (x.error + ERROR_FLOOR * symbols)
     if messages.prior is None:
         return data_left < REST
-    if not messages.levels.size:  # nothing but the pilots holds the rotation, so a drift lies beneath all
-        channel_left = way_left(a, max(a.turn, 0.98), 200)
-    else:  # so it does where many symbols are unsure; but where X̂ moves much more, Ĥ only follows a few
-        unsure = (
-            x.error
-            > 0.03 * (messages.levels[1] - messages.levels[0]) ** 2 * messages.users * messages.unknown
-        )
-        turn = max(a.turn, 0.9) if unsure else a.turn
-        channel_left = way_left(a, turn, 7 if x.change * a.error > 3 * a.change * x.error else 200)
-    if a.turn > 0.99 and a.change < earlier:
+    if not messages.levels.size:
+        channel_left = way_left(a, max(a.cosine, GAUSSIAN_COSINE), ROTATION_DRIFT)
+    else:
+        unsure = x.error > UNSURE * (messages.levels[1] - messages.levels[0]) ** 2 * symbols
+        longest = FOLLOWING_DRIFT if x.change * a.error > FOLLOWING * a.change * x.error else ROTATION_DRIFT
+        channel_left = way_left(a, max(a.cosine, STEADY) if unsure else a.cosine, longest)
+    if a.cosine > STRAIGHT and a.change < earlier:
         # A pure drift's decay can be measured. Allowing for twice that way, a tenfold larger rest is safe.
         decay = 1 - (a.change / earlier) ** (0.5 / MEMORY)
         channel_left = min(channel_left, a.change * (2 / (decay + 1e-9)) ** 2 / 10)
@@ -137,5 +162,5 @@ def _at_rest(messages: Messages, residuals: Residuals, step: float, slowed: bool
 
 
 def _fits(messages: Messages) -> bool:
-    """Whether the residuals are no larger than noise, the estimate's own variance and chance can explain."""
-    return all(misfit < 2.5 + 10 / samples**0.5 for misfit, samples in messages.misfits())
+    """Whether the iteration's own residuals come near to passing the test of fit."""
+    return all(misfit < MISFIT * limit(samples) for misfit, samples in messages.misfits())

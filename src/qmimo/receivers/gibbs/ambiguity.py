@@ -9,7 +9,9 @@ from qmimo.receivers.gibbs import bins
 from qmimo.receivers.gibbs.chain import Chain, bin_edges, flat
 from qmimo.receivers.problem import Problem
 
-MAX_LEAPS = 12
+MAX_LEAPFROG_STEPS = 12
+ACCEPTANCE, STEP_GAIN = 0.75, 0.4  # the rate that tuning aims at, and how fast log(step) follows a miss
+STALE_MASS = 1.25  # the factor by which the noise may change before the mass is set again
 
 
 class LinearMove:
@@ -33,7 +35,7 @@ class LinearMove:
     def __call__(self, tune: bool) -> None:
         """One trajectory. `tune` adapts the step, and is for the burn-in only."""
         chain, rng, users = self.chain, self.chain.rng, len(self.basis)
-        if not 0.8 < self.mass_noise / chain.noise < 1.25:
+        if not 1 / STALE_MASS < self.mass_noise / chain.noise < STALE_MASS:
             self._set_mass()
         h, data = chain.h @ self.basis, chain.data @ self.basis.conj()
         white = chain.whitened(h)
@@ -45,7 +47,7 @@ class LinearMove:
         energy, gradient = self._energy(m, *start)
         gain = energy + np.vdot(momentum, self._velocity(momentum)).real
         with np.errstate(all="ignore"):  # a trajectory that blows up is rejected
-            for _ in range(min(int(1.5 / self.step) + 1, MAX_LEAPS)):
+            for _ in range(min(int(1.5 / self.step) + 1, MAX_LEAPFROG_STEPS)):
                 momentum -= step / 2 * gradient
                 # The Cayley transform: like the exponential it is undone by the opposite velocity.
                 m = 2 * m @ np.linalg.inv(identity - step / 2 * self._velocity(momentum)) - m
@@ -56,7 +58,7 @@ class LinearMove:
             gain -= energy + np.vdot(momentum, self._velocity(momentum)).real
         acceptance = np.exp(min(gain, 0)) if np.isfinite(gain) else 0.0
         if tune:
-            self.step = min(self.step * np.exp(0.4 * (acceptance - 0.75)), 1.0)
+            self.step = min(self.step * np.exp(STEP_GAIN * (acceptance - ACCEPTANCE)), 1.0)
         if rng.random() < acceptance:
             chain.h[:] = h @ (m @ self.basis.conj().T)
             chain.data[:] = data @ (self.basis @ np.linalg.inv(m)).T
