@@ -1,12 +1,14 @@
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.special import expit
 
-from qmimo import Quantizer, System, estimate
+from qmimo import Quantizer, System, estimate, simulate
 from qmimo.model.constellation import complex_normal
-from qmimo.receivers.bussgang import linearize
+from qmimo.receivers import linear
+from qmimo.receivers.bussgang import Linearized, distortion, equivalent
 from qmimo.receivers.estimate import normalize
 from qmimo.receivers.linear import _pilot_posterior
 
@@ -20,25 +22,87 @@ def run(system, receiver, seed=0, known=False):
     return block, estimate(block.received, block.pilots, system, receiver, channel=channel)
 
 
+def disturbance(found):
+    return np.linalg.inv(found.solve(np.eye(len(found.gain), dtype=complex)))
+
+
 def test_one_bit_follows_the_arcsine_law():
     rho = 0.6 - 0.5j
     covariance = np.array([[1, rho], [np.conj(rho), 1]])
-    linear = linearize(np.ones((2, 1), complex), covariance, [(ONE_BIT, slice(None))])
-    np.testing.assert_allclose(linear.gain, 2 / np.pi)
+    found = Linearized(np.ones((2, 1)), np.linalg.cholesky(covariance), 0.0, [(ONE_BIT, slice(None))], 2)
+    np.testing.assert_allclose(found.gain, 2 / np.pi)
     law = (2 / np.pi) ** 2 * (np.arcsin(covariance.real) + 1j * np.arcsin(covariance.imag))
-    np.testing.assert_allclose(linear.gain[0] ** 2 * covariance + linear.distortion, law, atol=1e-5)
+    np.testing.assert_allclose(found.gain[0] ** 2 * covariance + disturbance(found), law, atol=1e-5)
 
 
 def test_the_decomposition_matches_samples_for_skewed_and_mixed_adcs():
-    rng = np.random.default_rng(0)
-    mixing = complex_normal(rng, 3, 3)
-    inputs = mixing @ complex_normal(rng, 3, 200_000)
+    rng, count = np.random.default_rng(0), 200_000
+    mixing, x = complex_normal(rng, 3, 2), complex_normal(rng, 2, count)
+    inputs = mixing @ x + complex_normal(rng, 3, count, variance=0.1)
     adcs = [(SKEWED, np.array([0, 2])), (None, np.array([1]))]
-    linear = linearize(inputs, mixing @ mixing.conj().T, adcs)
-    distortion = linear.outputs - linear.gain[:, None] * inputs
-    np.testing.assert_allclose(distortion.mean(axis=1), 0, atol=0.01)
-    np.testing.assert_allclose(distortion @ inputs.conj().T / 200_000, 0, atol=0.02)
-    np.testing.assert_allclose(distortion @ distortion.conj().T / 200_000, linear.distortion, atol=0.01)
+    found = Linearized(inputs, mixing, 0.1, adcs, 3)
+    rest = found.outputs - found.response @ x
+    np.testing.assert_allclose(rest.mean(axis=1), 0, atol=0.01)
+    np.testing.assert_allclose(rest @ x.conj().T / count, 0, atol=0.01)
+    np.testing.assert_allclose(rest @ rest.conj().T / count, disturbance(found), atol=0.005)
+
+    power = np.sum(abs(mixing) ** 2, axis=1) + 0.1
+    samples, added = equivalent(inputs, adcs, power)
+    np.testing.assert_allclose(np.mean(abs(samples - inputs) ** 2, axis=1), added, rtol=0.03)
+    assert distortion(SKEWED, power[2]) == pytest.approx(added[2])
+
+
+def test_a_low_rank_keeps_each_variance_and_the_covariances_of_its_pivots():
+    rng = np.random.default_rng(0)
+    given = np.ones((9, 1)), complex_normal(rng, 9, 2), 0.01, [(TWO_BITS, slice(None))]
+    low, combiner = Linearized(*given, 3), complex_normal(rng, 2, 9)
+    near, exact = disturbance(low), disturbance(Linearized(*given, 9))
+    np.testing.assert_allclose(near[::4], exact[::4], atol=1e-10)
+    np.testing.assert_allclose(near.diagonal(), exact.diagonal())
+    np.testing.assert_allclose(low.power(combiner), np.diag(combiner @ near @ combiner.conj().T).real)
+
+
+def test_a_low_rank_costs_few_errors(monkeypatch):
+    system = System(4, 96, 16, 500, 10, "16qam", ONE_BIT)
+    block, exact = run(system, "lmmse")
+    monkeypatch.setattr(linear, "ANTENNA_RANK", 32)
+    errors = [np.mean(abs(r.symbols - block.data) > 1e-6) for r in (exact, run(system, "lmmse")[1])]
+    assert errors[1] == pytest.approx(errors[0], rel=0.2)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_memory_grows_as_the_antennas_do(correlation):
+    def peak(antennas):
+        tracemalloc.start()
+        run(System(2, antennas, 4, 8, 0, adc=TWO_BITS, correlation=correlation), "lmmse")
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    run(System(2, 64, 4, 8, 0, adc=TWO_BITS, correlation=correlation), "lmmse")  # loads the kernels
+    assert peak(1536) < 4 * peak(512)
+
+
+@pytest.mark.parametrize(
+    ("users", "pilots", "each_db"), [(4, 32, 0), (4, 32, 10), (4, 32, 30), (8, 32, 10), (8, 128, 0)]
+)
+def test_the_channel_error_at_one_bit_is_atzeni_and_tollis(users, pilots, each_db):
+    """For Fourier pilots the signs' covariance is circulant, and the arcsine law gives its eigenvalues."""
+    rho = 10 ** (each_db / 10)
+    rows = np.exp(-2j * np.pi * np.outer(range(users), range(pilots)) / pilots)
+    lags = np.r_[1, rho * rows.sum(axis=0)[1:] / (rho * users + 1)]
+    eigenvalues = (rows.conj() @ (np.arcsin(lags.real) + 1j * np.arcsin(lags.imag))).real
+    exact = 1 - np.mean(rho * pilots / (rho * users + 1) / eigenvalues)
+
+    snr_db = each_db + 10 * np.log10(users)
+    system = System(users, 1000, pilots, 0, snr_db, adc=ONE_BIT, pilot_sequences="orthogonal")
+    block = system.draw(np.random.default_rng(0))
+    _, (covariance,) = _pilot_posterior(normalize(block.received, block.pilots, system))
+    assert covariance.diagonal().real.mean() == pytest.approx(exact, rel=2e-3)
+    assert simulate(system, "lmmse", blocks=4, seed=0, workers=1).mse_h.item() == pytest.approx(
+        exact, rel=0.03
+    )
+    print(exact)
 
 
 def test_unquantized_lmmse_is_the_exact_posterior_mean_of_gaussian_data():

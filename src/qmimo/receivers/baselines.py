@@ -9,9 +9,9 @@ from qmimo.receivers.result import Estimate
 
 def mrc(problem: Problem) -> Estimate:
     """Maximum-ratio combining."""
-    return detect(problem, lambda response, _: response.conj().T)
+    return detect(problem, lambda linear: linear.response.conj().T)
 
 
 def zf(problem: Problem) -> Estimate:
     """Zero forcing; the pseudo-inverse where the channel has too low a rank for that."""
-    return detect(problem, lambda response, _: np.linalg.pinv(response, 1e-6))
+    return detect(problem, lambda linear: np.linalg.pinv(linear.response, 1e-6))

@@ -1,12 +1,13 @@
 """Bussgang's decomposition: ADCs with Gaussian inputs u act as `gain·u + distortion`, uncorrelated with u."""
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.linalg.blas import ztrsm
 
+from qmimo.jit import kernel
 from qmimo.model.quantizer import Quantizer
 
 Adcs = Iterable[tuple[Quantizer | None, slice | np.ndarray]]  # as in `System.adc_groups`
@@ -14,66 +15,72 @@ Adcs = Iterable[tuple[Quantizer | None, slice | np.ndarray]]  # as in `System.ad
 LEAST_GAIN = 1e-6  # of an ADC whose thresholds its input never reaches
 ORDERS = 16  # Hermite terms of the distortion that are kept one by one
 TAIL_ORDER = 4 * ORDERS + 1  # stands for all the others: a step's tail has half its power above this order
+JITTER = 1e-10  # keeps the covariance positive definite, even for stuck ADCs or equal inputs
 
 
-@dataclass(frozen=True, eq=False)
 class Linearized:
-    """outputs = gain[:, None]·inputs + distortion, for M ADCs that each see many independent inputs."""
+    """outputs = response·x + disturbance, for M ADCs with the inputs mixing·x + CN(0, noise) and white x.
 
-    outputs: np.ndarray  # (M, samples)
-    gain: np.ndarray  # (M,)
-    distortion: np.ndarray  # (M, M) covariance
-
-
-def linearize(received: np.ndarray, covariance: np.ndarray, adcs: Adcs) -> Linearized:
-    """Decompose `received`, whose columns were CN(0, covariance) before the ADCs of their rows.
-
-    Each bin is represented by its centroid, so that the outputs have zero mean for any thresholds.
+    The disturbance is noise and distortion. Its covariance is Gᴴ·G + diag(rest), with G the first `rank` rows
+    of its Cholesky factor (Nyström's method). That is exact up to `rank` ADCs, and beyond them grows as M.
     """
-    power = covariance.diagonal().real
-    scale = np.sqrt(power / 2)[:, None]
-    parts = np.array(received, order="C").view(np.float64)
-    series = np.zeros((power.size, ORDERS + 1))
-    series[:, 0] = 1
-    for adc, rows in adcs:
-        if adc is not None:
-            centroids, series[rows] = _hermite_series(adc.edges / scale[rows])
-            parts[rows] = scale[rows] * np.take_along_axis(centroids, adc.bins(parts[rows]), axis=1)
 
-    # Mehler's formula: the terms of order m of two outputs have correlation ρ^m.
-    distortion = np.zeros_like(covariance)
-    if series[:, 1:].any():
-        size = np.sqrt(np.outer(power, power))
-        rho = covariance / size
-        real, imag = rho.real.copy(), rho.imag.copy()
-        total_real = np.outer(series[:, -1], series[:, -1]) * np.abs(real) ** (TAIL_ORDER - 1) * real
-        total_imag = np.outer(series[:, -1], series[:, -1]) * np.abs(imag) ** (TAIL_ORDER - 1) * imag
-        for order in range(2, ORDERS + 1):
-            real *= rho.real
-            imag *= rho.imag
-            weight = np.outer(series[:, order - 1], series[:, order - 1])
-            total_real += weight * real
-            if order % 2:
-                total_imag += weight * imag
-        distortion = size * (total_real + 1j * total_imag)
-    return Linearized(parts.view(np.complex128), series[:, 0], distortion)
+    def __init__(
+        self, received: np.ndarray, mixing: np.ndarray, noise: np.ndarray | float, adcs: Adcs, rank: int
+    ) -> None:
+        power = np.vecdot(mixing, mixing).real + noise
+        self.outputs, series = _decompose(received, adcs, power)
+        self.gain, self.response = series[0], series[0][:, None] * mixing
+        self.distortion = power * (series[1:] ** 2).sum(axis=0)
+        variance = (self.gain**2 + JITTER) * noise + (1 + JITTER) * self.distortion
+
+        pivots = np.flatnonzero(self.distortion)
+        if pivots.size > rank:
+            pivots = pivots[np.linspace(0, pivots.size - 1, rank).astype(int)]
+        others = np.ones(power.size, bool)
+        others[pivots] = False
+        self._pivots, self._others = pivots, np.flatnonzero(others)
+        order = np.concatenate([pivots, self._others])
+        root = np.sqrt(power[order])
+        unit = mixing[order] / root[:, None]
+        rows = unit[: pivots.size] @ unit.conj().T
+        _mehler(rows, series.take(order, axis=1) * root, variance[order])
+        self._triangle = np.linalg.cholesky(rows[:, : pivots.size], upper=True)
+        self._wing = self._divided(rows[:, pivots.size :], adjoint=True)
+        variance = variance[self._others]
+        self._rest = np.maximum(variance - np.vecdot(self._wing.T, self._wing.T).real, JITTER * variance)
+
+    def solve(self, matrix: np.ndarray) -> np.ndarray:
+        """The inverse of the disturbance's covariance, times `matrix` (M, K)."""
+        solution, white = np.empty_like(matrix), self._divided(matrix[self._pivots], adjoint=True)
+        if self._others.size:
+            predicted = (white.conj().T @ self._wing).conj().T
+            solution[self._others] = others = (matrix[self._others] - predicted) / self._rest[:, None]
+            white -= self._wing @ others
+        solution[self._pivots] = self._divided(white, adjoint=False)
+        return solution
+
+    def power(self, combiner: np.ndarray) -> np.ndarray:
+        """The power of the disturbance in each output of `combiner` (K, M)."""
+        pivots, others = (combiner[:, rows].conj() for rows in (self._pivots, self._others))
+        shared = pivots @ self._triangle.T + others @ self._wing.T
+        return np.vecdot(shared, shared).real + abs(others) ** 2 @ self._rest
+
+    def _divided(self, matrix: np.ndarray, adjoint: bool) -> np.ndarray:
+        """The inverse of G's triangle, or of its adjoint, times `matrix`."""
+        if not matrix.size:
+            return matrix
+        return ztrsm(1, self._triangle.T, matrix.T, side=1, lower=1, trans_a=2 * adjoint).T
 
 
-def equivalent(
-    received: np.ndarray,
-    adcs: Adcs,
-    power: float | np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
+def equivalent(received: np.ndarray, adcs: Adcs, power: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`received` (N, …) as inputs CN(0, power) plus uncorrelated distortion, and the latter's power (N,)."""
-    parts = np.array(received, order="C").reshape(len(received), -1).view(np.float64)
-    scale, gain = np.sqrt(np.full(len(parts), power) / 2)[:, None], np.ones(len(parts))
-    for adc, rows in adcs:
-        if adc is not None:
-            centroids, series = _hermite_series(adc.edges / scale[rows])
-            gain[rows] = np.clip(series[:, 0], LEAST_GAIN, 1)
-            levels = centroids * scale[rows] / gain[rows, None]
-            parts[rows] = np.take_along_axis(levels, adc.bins(parts[rows]), axis=1)
-    return parts.view(np.complex128).reshape(received.shape), power * (1 / gain - 1)
+    outputs, series = _decompose(
+        received.reshape(len(received), -1), adcs, np.full(len(received), power, float)
+    )
+    gain = np.clip(series[0], LEAST_GAIN, 1)
+    outputs.view(np.float64)[:] *= 1 / gain[:, None]
+    return outputs.reshape(received.shape), power * (1 / gain - 1)
 
 
 @lru_cache(maxsize=64)
@@ -90,20 +97,78 @@ def distortion_ratio(adc: Quantizer | None, power: float) -> float:
     return distortion(adc, power) / power
 
 
-def _hermite_series(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For N(0, 1) inputs and one row of edges per ADC: the centroids, and the output's coefficients.
+def linearize(received: np.ndarray, covariance: np.ndarray, adcs: Adcs) -> Linearized:
+    return Linearized(received, np.sqrt(covariance), 0.0, adcs, 1)
 
-    The coefficients are those of the orthonormal Hermite polynomials 1 … ORDERS, then the norm of the rest.
+
+def _decompose(received: np.ndarray, adcs: Adcs, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's centroid, whose mean is 0 for any thresholds, and each ADC's series (ORDERS + 1, M).
+
+    A series is the coefficients of the orthonormal Hermite polynomials 1 … ORDERS, then the rest's norm.
     """
-    low, high = edges[:, :-1], edges[:, 1:]
-    density = np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
-    mass = np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
-    centroids = np.clip(-np.diff(density) / np.maximum(mass, 1e-300), low, high)
-    thresholds, steps = edges[:, 1:-1], np.diff(centroids)
-    terms = []
-    previous, current = np.zeros_like(steps), steps * density[:, 1:-1]
-    for order in range(1, ORDERS + 1):
-        terms.append(current.sum(axis=1) / np.sqrt(order))
-        previous, current = current, (thresholds * current - np.sqrt(order - 1) * previous) / np.sqrt(order)
-    rest = np.sum(mass * centroids**2, axis=1) - np.sum(np.square(terms), axis=0)
-    return centroids, np.column_stack([*terms, np.sqrt(np.maximum(rest, 0))])
+    parts, series = (
+        np.array(received, complex, order="C").view(np.float64),
+        np.zeros((ORDERS + 1, power.size)),
+    )
+    series[0] = 1
+    for adc, rows in adcs:
+        if adc is not None:
+            _expand(adc.edges, adc.bins(parts[rows]), np.arange(power.size)[rows], power, parts, series)
+    return parts.view(np.complex128), series
+
+
+@kernel()
+def _expand(
+    edges: np.ndarray, bins: np.ndarray, rows: np.ndarray, power: np.ndarray, parts: np.ndarray,
+    series: np.ndarray,
+) -> None:  # fmt: skip
+    """`_decompose` for the `rows` that have one kind of ADC."""
+    centroids = np.empty(edges.size - 1)
+    for i, row in enumerate(rows):
+        scale, energy = math.sqrt(power[row] / 2), 0.0
+        low, low_tail, low_density, series[0, row] = -math.inf, 0.0, 0.0, 0.0
+        for b in range(centroids.size):
+            high = edges[b + 1] / scale
+            tail = math.erfc(abs(high) / math.sqrt(2)) / 2  # the smaller side, so that no digits cancel
+            density = math.exp(-high * high / 2) / math.sqrt(2 * math.pi)
+            mass = 1 - tail - low_tail if low < 0 <= high else abs(tail - low_tail)
+            centroids[b] = min(max((low_density - density) / max(mass, 1e-300), low), high)
+            energy += mass * centroids[b] ** 2
+            previous, current = 0.0, (centroids[b] - centroids[b - 1]) * low_density if b else 0.0
+            for order in range(1, ORDERS + 1 if current else 0):  # the step at `low`, by Hermite's recurrence
+                series[order - 1, row] += current / math.sqrt(order)
+                previous, current = (
+                    current,
+                    (low * current - math.sqrt(order - 1) * previous) / math.sqrt(order),
+                )
+            low, low_tail, low_density = high, tail, density
+        for order in range(ORDERS):
+            energy -= series[order, row] ** 2
+        series[ORDERS, row] = math.sqrt(max(energy, 0))
+        for t in range(bins.shape[1]):
+            parts[row, t] = scale * centroids[bins[i, t]]
+
+
+@kernel(fastmath={"contract"})
+def _mehler(rows: np.ndarray, series: np.ndarray, variance: np.ndarray) -> None:
+    """Turn the inputs' correlations ρ, right of the diagonal, into the disturbance's covariance.
+
+    By Mehler's formula the terms of order m of two outputs have correlation ρ^m, in each part of ρ.
+    """
+    room = np.empty((4, rows.shape[1]))
+    real, imag, real_sum, imag_sum = room[0], room[1], room[2], room[3]
+    for i in range(len(rows)):
+        row, own, others = rows[i][i + 1 :], series[ORDERS, i], series[ORDERS][i + 1 :]
+        for j in range(row.size):
+            real[j], imag[j] = row[j].real, row[j].imag
+        for j in range(row.size):
+            real_sum[j] = own * others[j] * real[j] ** (TAIL_ORDER - ORDERS - 1)
+            imag_sum[j] = own * others[j] * imag[j] ** (TAIL_ORDER - ORDERS - 1)
+        for order in range(ORDERS, 1, -1):  # Horner's rule; even orders cancel in the imaginary part
+            own, others, odd = series[order - 1, i], series[order - 1][i + 1 :], order % 2
+            for j in range(row.size):
+                real_sum[j] = real_sum[j] * real[j] + own * others[j]
+                imag_sum[j] = imag_sum[j] * imag[j] + odd * own * others[j]
+        for j in range(row.size):
+            row[j] = complex(real_sum[j] * real[j] ** 2, imag_sum[j] * imag[j] ** 2)
+        rows[i, i] = variance[i]
