@@ -6,6 +6,7 @@ from qmimo.config.study import FORECASTS, Experiment
 from qmimo.model.system import System
 from qmimo.studies.grid import on_grid, system_coordinates
 from qmimo.studies.systems import build_system
+from qmimo.theory.bound import lower_bound
 from qmimo.theory.finite import forecast
 from qmimo.theory.predict import predict
 from qmimo.theory.refined import predict_pilot_only_refined
@@ -28,6 +29,8 @@ def predict_study(experiment: Experiment) -> xr.Dataset:
 
 
 def _fields(system: System, scheme: str) -> dict[str, float]:
+    if scheme == "lower_bound":
+        return {"mse_x": lower_bound(system)}
     if scheme == "pilot_only_refined":
         return vars(predict_pilot_only_refined(system))
     if scheme not in FORECASTS:
