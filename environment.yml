@@ -3,7 +3,7 @@
 name: qmimo
 channels: [conda-forge, nodefaults]
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15
   - cloudpickle>=3.0
   - h5py>=3.12.1
   - ipykernel>=6.29

@@ -12,6 +12,11 @@ from packaging.requirements import Requirement
 import qmimo
 from qmimo.paper.outputs import read_outputs
 
+SYSTEMS = [
+    {"sys_platform": system, "platform_machine": machine}
+    for system, machine in (("linux", "x86_64"), ("darwin", "x86_64"), ("darwin", "arm64"))
+]
+
 
 @pytest.fixture(scope="module")
 def project(root):
@@ -26,18 +31,23 @@ def test_the_conda_environment_is_in_step(root, project):
         *project["optional-dependencies"]["workflow"],
     ]
     listed = [re.sub("-(base|core)", "", line) for line in listed]  # conda's builds without Qt and pandoc
-    assert sorted(listed) == sorted(line for line in needed if not line.startswith("snakemake"))
+    assert sorted(listed) == sorted(line for line in needed if not re.search("^snakemake|darwin", line))
     assert (pip, from_pip) == ("pip", {"pip": ["--editable .[workflow]"]})
+
+
+def applies(requirement, system):
+    return not requirement.marker or requirement.marker.evaluate(system)
 
 
 def test_the_lock_satisfies_the_project_and_names_no_index(root, project):
     lock = (root / "requirements.lock").read_text()
     assert not re.search("://|index", lock)
+    pins = [Requirement(line) for line in lock.splitlines()]
     extras = [line for extra in project["optional-dependencies"].values() for line in extra]
     for requirement in map(Requirement, project["dependencies"] + extras):
-        pins = re.findall(rf"^{requirement.name}==(\S+)", lock, re.MULTILINE)
-        assert pins, requirement
-        assert all(pin in requirement.specifier for pin in pins), requirement
+        for system in filter(lambda x: applies(requirement, x), SYSTEMS):
+            (pin,) = (pin for pin in pins if pin.name == requirement.name and applies(pin, system))
+            assert str(pin.specifier).removeprefix("==") in requirement.specifier, requirement
 
 
 def test_one_version(root):
