@@ -149,6 +149,8 @@ def test_an_outage_a_killed_job_and_a_slurm_that_forgets_at_once(new_study, tmp_
         "PATH": f"{tmp_path}:{os.environ['PATH']}",
         "QMIMO_SCHEDULER": "slurm",
         "QMIMO_QUEUE": "generic",
+        "SQUEUE_PARTITION": "main",  # with which squeue would hide our jobs
+        "SQUEUE_USERS": "nobody",
     }
     output = study.snakemake("results/quick/mine.nc", *GENERIC, "--retries", "1", "--configfile", "mine.yaml")
     assert states("generic") == ["CANCELLED", "COMPLETED"]

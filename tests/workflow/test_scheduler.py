@@ -138,6 +138,34 @@ def test_grid_engine_is_asked_for_the_memory_that_the_site_reserves(cluster):
     assert "|-l|m_mem_free=900M,h_vmem" in cluster.calls("qsub")[0]
 
 
+@pytest.mark.parametrize("cluster", ["slurm"], indirect=True)
+def test_slurm_is_asked_about_our_own_jobs_on_the_cluster_that_has_them(cluster):
+    cluster.env["SBATCH_CLUSTERS"] = "far"
+    cluster.answer("squeue", "CLUSTER: far\n7")
+    assert cluster.submit(DOWN["slurm"]) == "7"
+    calls = cluster.calls("squeue")
+    assert cluster.status("CLUSTER: far\nRUNNING None") == "running"
+    assert cluster.status("CLUSTER: far") == "failed"
+    calls += cluster.calls("squeue")
+    assert all(f"|-u|{os.getuid()}|" in call for call in calls)
+    cluster.call("cancel", "7")
+    assert all(
+        call.startswith("-M|far|") for call in calls + cluster.calls("sacct") + cluster.calls("scancel")
+    )
+    cluster.env["SBATCH_CLUSTERS"] = "far,near"
+    assert cluster.submit() is None
+    assert "allowed: one cluster" in cluster.told
+
+
+@pytest.mark.parametrize("cluster", ["slurm"], indirect=True)
+def test_filters_in_the_users_shell_do_not_reach_slurm(cluster):
+    cluster.env |= {f"SQUEUE_{key}": "other" for key in ("PARTITION", "ACCOUNT", "QOS", "USERS", "NAMES")}
+    cluster.submit()
+    (cluster.folder / "bin/squeue").write_text("#!/bin/sh\nenv | grep -q ^SQUEUE_ || echo RUNNING None")
+    (cluster.folder / "bin/squeue").chmod(0o755)
+    assert cluster.call("status", "7") == "running"
+
+
 @every_scheduler
 def test_a_submission_waits_out_ten_minutes_of_outage(cluster):
     name = cluster.name

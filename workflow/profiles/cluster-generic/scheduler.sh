@@ -8,7 +8,7 @@ set -u
 action=$1
 shift
 scheduler=$(echo "${QMIMO_SCHEDULER:-}" | tr '[:upper:]' '[:lower:]')
-account=${QMIMO_ACCOUNT:-} queue=${QMIMO_QUEUE:-}
+account=${QMIMO_ACCOUNT:-} queue=${QMIMO_QUEUE:-} cluster=
 logs=.snakemake/cluster-logs
 patience=3600 # seconds for which a submission waits out an outage
 address_space=3000 # megabytes that a job's libraries and threads map but do not use
@@ -89,15 +89,31 @@ lsf_status() {
     esac
 }
 
+# The user's shell may set filters that would hide a live job, and a cluster that only sbatch would go to.
+slurm_settle() {
+    for filter in $(env | sed -En 's/^(S(QUEUE|CANCEL|ACCT)_[A-Z0-9_]*)=.*/\1/p'); do unset "$filter"; done
+    cluster=${SBATCH_CLUSTERS:-${SLURM_CLUSTERS:-}}
+    case $cluster in *,* | all)
+        say "SBATCH_CLUSTERS or SLURM_CLUSTERS is '$cluster'; allowed: one cluster, since job numbers repeat across them"
+        exit 2
+        ;;
+    esac
+}
 slurm_submit() {
-    ask sbatch --parsable -J "$name" -o "$record.log" --mem "$megabytes" -t "$minutes" \
+    ask sbatch ${cluster:+-M "$cluster"} --parsable -J "$name" -o "$record.log" --mem "$megabytes" -t "$minutes" \
         ${account:+-A "$account"} ${queue:+-p "$queue"} "$script" && job=$(part '([0-9]+)(;.*)?$')
 }
-slurm_find() { ask squeue -h -a -t all -n "$name" -o %i && job=$(part '([0-9]+)$'); }
+slurm_queue() { # the user's own jobs, without the heading that names a cluster
+    ask squeue ${cluster:+-M "$cluster"} -h -a -t all -u "$(id -u)" "$@"
+    answered=$?
+    reply=$(printf '%s\n' "$reply" | sed '/^CLUSTER: /d')
+    return $answered
+}
+slurm_find() { slurm_queue -n "$name" -o %i && job=$(part '([0-9]+)$'); }
 slurm_status() {
-    ask squeue -h -t all -j "$job" -o '%T %r' || said 'invalid job id' || unreachable
+    slurm_queue -j "$job" -o '%T %r' || said 'invalid job id' || unreachable
     if [ -z "$reply" ] || said 'invalid job id'; then
-        ask sacct -n -X -P -j "$job" -o State && slurm_ended
+        ask sacct ${cluster:+-M "$cluster"} -n -X -P -j "$job" -o State && slurm_ended
         forgotten
     fi
     said 'launch.failed.requeued.held' && stuck "$reply"
@@ -123,7 +139,7 @@ failed() {
     verdict failed
 }
 stuck() {
-    "$cancel" "$job" >/dev/null 2>&1
+    "$cancel" ${cluster:+-M "$cluster"} "$job" >/dev/null 2>&1
     failed "it cannot start, so it was cancelled ($1)"
 }
 forgotten() {
@@ -189,7 +205,7 @@ case $scheduler in
 pbs) cancel=qdel id_variable=PBS_JOBID ;;
 sge) cancel=qdel id_variable=JOB_ID ;;
 lsf) cancel=bkill id_variable=LSB_JOBID ;;
-slurm) cancel=scancel id_variable=SLURM_JOB_ID ;;
+slurm) cancel=scancel id_variable=SLURM_JOB_ID && slurm_settle ;;
 *)
     say "QMIMO_SCHEDULER is '${QMIMO_SCHEDULER:-}'; allowed: pbs, sge, lsf, slurm"
     exit 2
@@ -197,6 +213,6 @@ slurm) cancel=scancel id_variable=SLURM_JOB_ID ;;
 esac
 case $action in
 submit | status) "$action" "$@" ;;
-cancel) exec "$cancel" "$@" ;;
+cancel) exec "$cancel" ${cluster:+-M "$cluster"} "$@" ;;
 *) say "The action is '$action'; allowed: submit, status, cancel" && exit 2 ;;
 esac
