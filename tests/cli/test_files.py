@@ -2,8 +2,10 @@ import json
 
 import numpy as np
 import scipy.io
+import xarray as xr
 
 import qmimo
+from qmimo.cli.output import save_arrays
 
 SMALL = "--users 4 --antennas 16 --pilots 8 --data 20 --blocks 3 --workers 1"
 
@@ -16,6 +18,12 @@ def test_a_file_gets_one_line_and_a_refusal_is_printed_once(qmimo_command):
     assert "--channel-axes user,antenna" in refused.err
     done = qmimo_command(f"{line} --channel-axes 'Users, Antennas'")
     assert done.status == 0 and done.err.count("as 9 users × 16 antennas") == 1
+
+
+def test_texts_for_octave_and_r_are_ascii_and_lose_nothing(tmp_path):
+    save_arrays(xr.Dataset({"warning": ("block", ["σ² is off", ""])}), tmp_path / "a.mat")
+    text = scipy.io.loadmat(tmp_path / "a.mat")["warning"][0, 0].item()
+    assert text.isascii() and json.loads(f'"{text}"') == "σ² is off"
 
 
 def test_a_matlab_file_holds_what_the_netcdf_file_does(qmimo_command):

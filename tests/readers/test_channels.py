@@ -85,7 +85,8 @@ def test_axes_of_length_one_may_be_named_or_not():
 def test_subcarriers_taken_for_users_get_a_warning(spread, users):
     delays = np.random.default_rng(0).uniform(0, spread, (40, 5, 1))
     traced = (gaussian(40, 32, 5) @ np.exp(-2j * np.pi * delays * np.arange(16)))[:, None]
-    _, warning = read(traced, 32, users).remarks
+    line, warning = read(traced, 32, users).remarks
+    assert "DeepMIMO" in line
     assert "nearly parallel" in warning and "--channel-axes user,block,antenna,subcarrier" in warning
     assert len(read(traced, 32, users, "user,antenna,subcarrier").remarks) == 1
 
@@ -115,5 +116,7 @@ def test_the_users_of_deepmimo_are_gathered_from_their_cells():
     scipy.io.savemat("a.mat", {"set": stations})
     found = read_channels("a.mat", 16, 4, "set{1}.user{:}.channel", None, "user,antenna,subcarrier").values
     np.testing.assert_array_equal(found[3, :, 10], users[10]["channel"][0, :, 3])
+    with pytest.raises(ValueError, match=r"holds set\{1\}.user\{:\}.channel \(1, 16, 4\); name"):
+        read_channels("a.mat", 16, 4)
     with pytest.raises(ValueError, match="allowed: one shape"):
         read_arrays("a.mat", ["set{1}.user{:}.paths"])

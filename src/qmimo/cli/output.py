@@ -1,5 +1,6 @@
 """Showing results, and writing them."""
 
+import json
 import math
 import tempfile
 import warnings
@@ -43,14 +44,21 @@ def save_arrays(dataset: xr.Dataset, path: Path) -> None:
     if path.suffix.lower() != ".mat":
         return save_dataset(dataset, path)
     variables = dataset.variables.items()
-    content: dict[Any, Any] = {
-        name: x.values.astype(object) if x.ndim and x.dtype.kind in "UO" else x.values
-        for name, x in variables
-    }
+    content: dict[Any, Any] = {name: _for_matlab(variable.values) for name, variable in variables}
     content["dims"] = {name: np.array(x.dims, dtype=object) for name, x in variables if x.ndim}
-    content["attrs"] = dataset.attrs
+    content["attrs"] = {name: _for_matlab(value) for name, value in dataset.attrs.items()}
     with atomic(path) as partial, partial.open("wb") as file:
         scipy.io.savemat(file, content, long_field_names=True, oned_as="column", do_compression=True)
+
+
+def _for_matlab(values: Any) -> Any:
+    """Texts become a cell array. Beyond ASCII, Octave cuts them and R fails, so that is escaped as in JSON."""
+    if np.asarray(values).dtype.kind not in "UO":
+        return values
+    escaped = np.frompyfunc(
+        lambda text: "".join(x if x.isascii() else json.dumps(x)[1:-1] for x in text), 1, 1
+    )
+    return escaped(values)
 
 
 def save_table(dataset: xr.Dataset, path: Path) -> None:

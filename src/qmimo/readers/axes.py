@@ -49,14 +49,18 @@ class Axes:
             if set(self.long) <= set(named):
                 yield tuple(layout[named.index(axis)] for axis in self.long)
 
-    def advice(self, but: Names | None = None) -> str:
-        """The options that would read the array, with the layouts of known programs first."""
-        found = {
+    def known(self) -> dict[Names, str]:
+        """The fitting layouts of known programs."""
+        return {
             names: f"{layout} (as {program} writes them)"
-            for program, layout in reversed(KNOWN.items())
+            for program, layout in KNOWN.items()
             if layout.count(",") + 1 == len(self.shape)
             for names in self.fitting([layout.split(",")])
         }
+
+    def advice(self, but: Names | None = None) -> str:
+        """The options that would read the array."""
+        found = self.known()
         roles = ["antenna", "user", *["subcarrier"] * bool(self.widths)]
         others = self.fitting(self._layouts([*roles, "iq"])) if self.real else []
         for names in [x for x in others if "iq" in x] or self.fitting(self._layouts(roles)):

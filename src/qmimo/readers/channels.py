@@ -1,5 +1,6 @@
 """A user's file of channel matrices or of pilots, for a simulation."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from qmimo.readers.axes import Axes, Names, in_words
 from qmimo.readers.samples import complex_samples, is_paired
 
 _ORDER = ("block", "antenna", "user", "subcarrier", "iq")
+_LAST_INDEX = r"(?<=[({])\d+(?=[)}][^({]*$)"
 # Users count as nearly parallel once zero forcing would lose 7 dB more than with independent channels.
 PARALLEL = 0.2
 NO_IMAGINARY_PART = "is purely real. If its imaginary part is another variable, give --channel-name RE,IM"
@@ -38,7 +40,7 @@ def read_channels(
         path,
         antennas,
         "name the channels with --channel-name (channel_name in a config). Write RE,IM for a real and an "
-        "imaginary part, and {:} or (:) for all the elements of a cell or struct array",
+        "imaginary part. {:} or (:) stacks all elements, and a number in its place picks one",
     )
     array, label = read_arrays(path, [name])[name], f"{path}" if name == UNNAMED else f"{name} in {path}"
     widths = (len(tones), subcarriers) if subcarriers > 1 else ()
@@ -62,6 +64,8 @@ def read_channels(
     line += "" if channel_axes else " (assumed from the shape)"
     line += "; each subcarrier counts as a block" * ("subcarrier" in names and not widths)
     line += f"; each block draws {users} of the users" * (stack.shape[2] > users)
+    for known, layout in () if channel_axes else axes.known().items():
+        line += f". It also fits --channel-axes {layout}" * (axes.count(known, "user") != stack.shape[2])
     other, doubts = axes.advice(but=names), []
     if stack.any() and not stack.imag.any():
         doubts += [f"{label} {NO_IMAGINARY_PART}" + f"; if an axis, {other}" * ("iq" in other)]
@@ -141,5 +145,7 @@ def _only_matrix(path: str | Path, length: int, remedy: str) -> str:
         return names[0]
     if not shapes:
         raise ValueError(f"{path} holds no array of numbers")
-    listed = ", ".join(f"{name} {shapes[name]}" for name in names[:12]) + " and more" * (len(names) > 12)
+    # The elements of the innermost cell or struct array are listed as one.
+    kinds = dict.fromkeys(f"{re.sub(_LAST_INDEX, ':', name)} {shapes[name]}" for name in names)
+    listed = ", ".join(list(kinds)[:30])
     raise ValueError(f"{path} holds {listed}; {remedy}")
