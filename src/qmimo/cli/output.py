@@ -52,7 +52,7 @@ def save_arrays(dataset: xr.Dataset, path: Path) -> None:
 
 
 def _for_matlab(values: Any) -> Any:
-    """Texts become a cell array. Beyond ASCII, Octave cuts them and R fails, so that is escaped as in JSON."""
+    """Texts become cells. Beyond ASCII, Octave cuts them and R fails, so that is escaped as in JSON."""
     if np.asarray(values).dtype.kind not in "UO":
         return values
     escaped = np.frompyfunc(
