@@ -31,6 +31,11 @@ _NAMES = {
     "block_axis": "axis that counts the channel matrices",
     "power_control": "whether each user's channel is scaled to its gain",
     "labels": "bit labels",
+    "block_length": "columns in a block, pilots and data",
+    "subcarriers": "subcarriers W",
+    "active": "active subcarriers",
+    "taps": "channel taps",
+    "channel_axes": "axes of the file of channel matrices",
     "case": "named case",
     "scheme": "scheme of the theory",
     "receiver": "receiver",
@@ -41,6 +46,14 @@ _NAMES = {
     "mse_x": "mean squared error of the data",
     "mse_h": "mean squared error of the channel",
     "rate": "achievable rate in a data symbol of one user",
+    "net_rate": "achievable rate of one user in a column of the block, pilots included",
+    "user": "index of the user",
+    "user_ser": "symbol error rate of this user",
+    "user_rate": "achievable rate in a data symbol of this user",
+    "required_snr_db": "least SNR at which the error rate meets the target",
+    "reference": "receiver that the gain is over",
+    "gain_db": "SNR that the reference needs, less that of the receiver",
+    "reason": "why the required SNR is missing or needs care",
     "snr_x": "equivalent SNR of the data",
     "snr_h": "equivalent SNR of the channel",
     "free_entropy": "free entropy",
@@ -68,7 +81,8 @@ _NAMES = {
     "posterior_variance": "mean posterior variance of the data",
     "debiased_mse_x": "mean squared error of the data, less the chain's Monte Carlo error",
 }
-_UNITS = {"snr_db": "dB", "bits": "bit", "fine_bits": "bit", "rate": "bit", "free_entropy": "nat"}
+_UNITS = dict.fromkeys(("snr_db", "required_snr_db", "gain_db"), "dB") | {"free_entropy": "nat"}
+_UNITS |= dict.fromkeys(("bits", "fine_bits", "rate", "net_rate", "user_rate"), "bit")
 _PREFIXES = {"theory_": "predicted {}", "forecast_": "forecast {}", "block_": "{}, in one block"}
 _SUFFIXES = {"_low": "{}: lower end of the 95% interval", "_high": "{}: upper end of the 95% interval"}
 

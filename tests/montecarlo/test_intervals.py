@@ -9,8 +9,9 @@ from scipy.stats import t
 from qmimo import System
 from qmimo.montecarlo.intervals import mean_interval, student_interval
 from qmimo.montecarlo.running import run_blocks, stack, stopping_point
+from qmimo.montecarlo.scoring import FIELDS
 from qmimo.montecarlo.statistics import metrics, rests_on_few_blocks
-from qmimo.montecarlo.trial import FIELDS, receiver_trial
+from qmimo.montecarlo.trial import receiver_trial
 
 SYSTEM = System(4, 16, 8, 36, 4, pilot_sequences="orthogonal")
 

@@ -1,17 +1,16 @@
 """One study: a grid of systems, and what to run on each."""
 
 import math
-import re
 import sys
 from collections import Counter
 from itertools import product
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
+from qmimo.config.receiver import PROBE_OPTIONS, RECEIVER_OPTIONS, Quoted, ReceiverSpec, as_stored  # noqa: F401
 from qmimo.config.system import SystemSpec
 from qmimo.config.values import (
-    NULL,
     Finite,
     MaybeCount,
     Positive,
@@ -24,71 +23,16 @@ from qmimo.config.values import (
     number,
     require_known,
 )
-from qmimo.receivers.table import RECEIVERS
+from qmimo.glossary import describe
+from qmimo.receivers.table import require_wideband
 
 MAX_POINTS = 20_000
-RECEIVER_OPTIONS = {name: receiver.settings for name, receiver in RECEIVERS.items()}
-# Measurements for the paper's own experiments. Some are told the truth, so they are not receivers.
-PROBE_OPTIONS = {
-    "decoupling": (),
-    "trace": ("max_iterations",),
-    "trace_printed": ("max_iterations",),
-    "trace_printed_damped": ("max_iterations",),
-    "posterior": ("sweeps",),
-    "posterior_from_truth": ("sweeps",),
-}
+OPTION = "option_"  # leads a swept option whose own name means something else in a system or a dataset
+METRICS = ("ser", "ber", "mse_x", "mse_h", "rate", "net_rate", "user_ser", "user_rate")
+WIDTHS = {"column": 3.5, "page": 7.2}  # inches, in a journal of two columns
 FORECASTS = {"forecast": "jcd", "forecast_pilot_only": "pilot_only", "forecast_perfect_csir": "perfect_csir"}
-PREDICTIONS = (*FORECASTS.values(), "pilot_only_refined", *FORECASTS)
-
-
-class ReceiverSpec(Section):
-    """A receiver with its options. A bare name stands for `{name: ...}`."""
-
-    name: Text
-    label: Text = ""
-    tolerance: Annotated[float | None, number("a number from 0 to 1", lambda x: 0 <= x <= 1, NULL)] = None
-    max_iterations: MaybeCount = None
-    sweeps: Annotated[int | None, number("a whole number from 3", lambda x: x >= 3, NULL, whole=True)] = None
-    known_channel: bool | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        return given if isinstance(given, dict) else {"name": given}
-
-    @field_validator("name")
-    @classmethod
-    def _known_name(cls, name: str) -> str:
-        if re.fullmatch(r"\w+(\.\w+)*:\w+", name):
-            return name
-        if name.lower() not in RECEIVER_OPTIONS | PROBE_OPTIONS:
-            raise ValueError(f"got {name!r}; allowed: {', '.join(RECEIVER_OPTIONS)}, or module:function")
-        return name.lower()
-
-    @model_validator(mode="after")
-    def _own_options(self) -> Self:
-        allowed = (RECEIVER_OPTIONS | PROBE_OPTIONS).get(self.name, ("known_channel",))
-        if foreign := set(self.options) - set(allowed):
-            raise ValueError(
-                f"{self.name} has no option {min(foreign)}; allowed: {', '.join(allowed) or 'none'}"
-            )
-        return self
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"name", "label"}, exclude_none=True)
-
-    @property
-    def module(self) -> str:
-        """Where its code is."""
-        if self.name in PROBE_OPTIONS:
-            return "qmimo.studies.probes." + self.name.partition("_")[0]
-        return RECEIVERS[self.name].module if self.name in RECEIVERS else self.name.partition(":")[0]
-
-    @property
-    def key(self) -> str:
-        """Its name along the dataset's `receiver` dimension."""
-        return self.label or self.name
+PREDICTIONS = (*FORECASTS.values(), "pilot_only_refined", *FORECASTS, "lower_bound")
+_SYSTEM_KEYS = (*SystemSpec.model_fields, "case")
 
 
 class Range(Section):
@@ -143,35 +87,83 @@ def _axis(key: str, given: Any) -> Any:
         raise ValueError(
             f"{key}: {explain(error) if isinstance(error, ValidationError) else error}"
         ) from None
-    values = [_changes({key: value})[key] for value in listed]
-    if not values or len(set(values)) < len(values):
+    if key in _SYSTEM_KEYS:
+        values = [_changes({key: value})[key] for value in listed]
+    else:
+        whole = isinstance(given, dict) and all(value.is_integer() for value in listed)
+        values = as_stored([int(value) for value in listed] if whole else listed)
+    distinct = {repr(value) if isinstance(value, list | dict) else value for value in values}
+    if not values or len(distinct) < len(values):
         raise ValueError(f"{key}: got {given!r}; allowed: one or more values, none of them twice")
     return values
 
 
-def _sweep(given: Any) -> dict[str, Any]:
+def _target(given: Any) -> dict[str, Any]:
     given = {} if is_null(given) else given
-    if not isinstance(given, dict):
-        raise ValueError(f"got {given!r}; allowed: a mapping such as {{snr_db: [0, 5, 10]}}")
-    require_known(given, [*SystemSpec.model_fields, "case"])
-    return {key: _axis(key, values) for key, values in given.items() if not is_null(values)}
+    stated = (
+        {key: value for key, value in given.items() if not is_null(value)}
+        if isinstance(given, dict)
+        else None
+    )
+    if stated is None or list(stated) not in ([], ["ser"], ["ber"]):
+        raise ValueError(f"got {given!r}; allowed: one of ser and ber, as in {{ser: 1e-3}}")
+    return stated
+
+
+Rate = Annotated[float, number("a number from 1e-12 to 0.99", lambda x: 1e-12 <= x <= 0.99)]
+Width = Annotated[
+    float | None, number("column, page, or 3 to 20 inches", lambda x: 3 <= x <= 20, WIDTHS | {"null": None})
+]
 
 
 class Study(Section):
-    """`system` changes the base system, and each combination of the values in `sweep` changes it again."""
+    """`system` changes the base system, and each combination of the values in `sweep` changes it again.
+
+    A swept key that is not a system's is an option, for every receiver that takes it.
+    """
 
     title: Text = ""
     system: Annotated[dict[str, Any], BeforeValidator(_changes)] = Field(default_factory=dict)
-    sweep: Annotated[dict[str, Any], BeforeValidator(_sweep)] = Field(default_factory=dict)
-    predictions: Annotated[tuple[Annotated[str, choice(*PREDICTIONS)], ...], BeforeValidator(as_list)] = ()
     receivers: Annotated[tuple[ReceiverSpec, ...], BeforeValidator(as_list)] = ()
+    sweep: dict[str, Any] = Field(default_factory=dict)
+    predictions: Annotated[tuple[Annotated[str, choice(*PREDICTIONS)], ...], BeforeValidator(as_list)] = ()
     blocks: MaybeCount = None
     precision: Precision = None
     symbols: MaybeCount = None
     errors: MaybeCount = None
     error_free_blocks: MaybeCount = None
     keep_blocks: bool = False
-    metric: Annotated[str, choice("auto", "ser", "ber", "mse_x", "mse_h")] = "auto"
+    metric: Annotated[str, choice("auto", *METRICS)] = "auto"
+    target: Annotated[dict[str, Rate], BeforeValidator(_target)] = Field(default_factory=dict)
+    width: Width = None
+    notebook: Text = ""
+
+    @field_validator("sweep", mode="before")
+    @classmethod
+    def _sweep(cls, given: Any, info: ValidationInfo) -> dict[str, Any]:
+        given, receivers = {} if is_null(given) else given, info.data.get("receivers", ())
+        if not isinstance(given, dict):
+            raise ValueError(f"got {given!r}; allowed: a mapping such as {{snr_db: [0, 5, 10]}}")
+        options = [key for key in map(str, given) if key not in _SYSTEM_KEYS]
+        taken = [key for key in options if any(r.may_take(key.removeprefix(OPTION)) for r in receivers)]
+        require_known(given, [*_SYSTEM_KEYS, *filter(str.isidentifier, taken)])
+        return {
+            OPTION * (key in options and bool(describe(key))) + key: _axis(key, values)
+            for key, values in given.items()
+            if not is_null(values)
+        }
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        for (key, option), receiver in product(self.swept_options.items(), self.receivers):
+            for value in self.sweep[key]:
+                try:
+                    receiver.changed({option: value})
+                except ValidationError as error:
+                    raise ValueError(f"sweep.{explain(error)}") from None
+        if self.target and not (self.receivers and sum(map(math.isfinite, self.sweep.get("snr_db", ()))) > 1):
+            raise ValueError("target: it has no curves; allowed with it: receivers, and two or more snr_db")
+        return self
 
     @model_validator(mode="after")
     def _distinct_and_small_enough(self) -> Self:
@@ -189,20 +181,27 @@ class Study(Section):
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.sweep.values())
 
+    @property
+    def swept_options(self) -> dict[str, str]:
+        """The swept keys that are options, each with the option's name."""
+        return {key: key.removeprefix(OPTION) for key in self.sweep if key not in _SYSTEM_KEYS}
+
+    def grid(self) -> list[dict[str, Any]]:
+        """Every combination of the swept values, with the last key varying fastest."""
+        return [dict(zip(self.sweep, values, strict=True)) for values in product(*self.sweep.values())]
+
     def blocks_for_symbols(self, point: SystemSpec) -> int:
         """The blocks after which a point has sent `symbols`: fewer for a large system."""
-        return (
-            math.ceil(self.symbols / (point.users * point.data))
-            if self.symbols and point.data
-            else sys.maxsize
-        )
+        active = point.active or point.subcarriers
+        symbols = point.users * point.data * (active if isinstance(active, int) else len(active))
+        return math.ceil(self.symbols / symbols) if self.symbols and symbols else sys.maxsize
 
     def points(self, base: SystemSpec) -> list[SystemSpec]:
-        """Every system of the grid, with the last swept key varying fastest."""
+        """The system at each place of the `grid`."""
         start = base.changed(self.system)
         found = []
-        for values in product(*self.sweep.values()):
-            swept = dict(zip(self.sweep, values, strict=True))
+        for values in self.grid():
+            swept = {key: value for key, value in values.items() if key in _SYSTEM_KEYS}
             case = self.sweep["case"][swept.pop("case")] if "case" in swept else {}
             if both := set(case) & set(swept):
                 raise ValueError(f"{min(both)} is both swept and set by a case; allowed: one of the two")
@@ -219,19 +218,59 @@ class Experiment(Section):
     # From `studies.allotment`, for cells: pairs of a point and a receiver, the receiver varying fastest.
     limits: dict[int, int] = Field(default_factory=dict)  # the blocks that will show the study's `errors`
     out_of_reach: tuple[int, ...] = ()  # where all the blocks would show too few errors to measure
+    by_user: bool = True  # whether shards keep each user's errors; see `parts`
 
     def points(self) -> list[SystemSpec]:
-        return self.study.points(self.base)
+        points = self.study.points(self.base)
+        if self.study.target and any(not point.data or point.constellation == "gaussian" for point in points):
+            raise ValueError("target: got a system with no error rate; allowed with it: QPSK or QAM data")
+        return points
 
     def cells(self) -> list[tuple[SystemSpec, ReceiverSpec, int]]:
-        """Each point and receiver, with the block at which it ends whatever it finds, if `blocks` allows."""
-        pairs = enumerate(product(self.points(), self.study.receivers))
-        return [
-            (point, receiver, min(self.study.blocks_for_symbols(point), self.limits.get(cell, sys.maxsize)))
-            for cell, (point, receiver) in pairs
-        ]
+        """Each point, and each receiver with the options swept there.
+
+        With them comes the block at which the cell ends whatever it finds, if `blocks` allows.
+        """
+        study, found = self.study, list[tuple[SystemSpec, ReceiverSpec, int]]()
+        for point, values in zip(self.points(), study.grid(), strict=True):
+            options = {option: values[key] for key, option in study.swept_options.items()}
+            for receiver in (receiver.changed(options) for receiver in study.receivers):
+                if point.subcarriers > 1 and not receiver.own:
+                    require_wideband(receiver.name, receiver.options.keys() - {"known_channel"})
+                end = min(study.blocks_for_symbols(point), self.limits.get(len(found), sys.maxsize))
+                found.append((point, receiver, end))
+        return found
+
+    def parts(self, by_user: bool = True) -> list["Experiment"]:
+        """What is simulated apart, so that an edit repeats no more: our receivers, and each of the user's."""
+        study, found = self.study, []
+        ours = tuple(receiver for receiver in study.receivers if not receiver.own)
+        for group in filter(None, [ours, *((receiver,) for receiver in study.receivers if receiver.own)]):
+            narrowed = study.model_copy(update={"receivers": group, "sweep": _sweep_for(study, group)})
+            places = self.places(part := self.model_copy(update={"study": narrowed, "by_user": by_user}))
+            limits = {places[cell]: limit for cell, limit in self.limits.items() if cell in places}
+            unreached = tuple(sorted({places[cell] for cell in self.out_of_reach if cell in places}))
+            found.append(part.model_copy(update={"limits": limits, "out_of_reach": unreached}))
+        return found
+
+    def places(self, part: "Experiment") -> dict[int, int]:
+        """For each cell that one of the `parts` covers, its index there."""
+
+        def names(study: Study) -> list[str]:
+            pairs = product(study.grid(), study.receivers)
+            return [repr([receiver.key, *map(values.get, part.study.sweep)]) for values, receiver in pairs]
+
+        there = {name: cell for cell, name in enumerate(names(part.study))}
+        return {cell: there[name] for cell, name in enumerate(names(self.study)) if name in there}
 
     def only(self, *keys: str) -> "Experiment":
         """With nothing but the grid and these keys of the study, for a job that depends on no more."""
-        kept = {key: getattr(self.study, key) for key in ("system", "sweep", *keys)}
+        kept = {key: getattr(self.study, key) for key in ("system", *keys)}
+        kept["sweep"] = _sweep_for(self.study, kept.get("receivers", ()))
         return self.model_copy(update={"study": Study.model_construct(**kept)})
+
+
+def _sweep_for(study: Study, receivers: tuple[ReceiverSpec, ...]) -> dict[str, Any]:
+    """Without the options that none of these receivers takes."""
+    idle = [key for key, name in study.swept_options.items() if not any(r.may_take(name) for r in receivers)]
+    return {key: values for key, values in study.sweep.items() if key not in idle}

@@ -12,9 +12,10 @@ from threadpoolctl import ThreadpoolController
 
 from qmimo.model.system import System
 from qmimo.montecarlo.progress import progress_bar
+from qmimo.montecarlo.scoring import Row
 from qmimo.montecarlo.seeding import draw_block, receiver_rng
 from qmimo.montecarlo.statistics import Records, metrics
-from qmimo.montecarlo.trial import Row, Trial
+from qmimo.montecarlo.trial import NoAnswerError, Trial
 from qmimo.montecarlo.workers import in_order
 
 FIRST_CHECK = 30  # fewer blocks say too little about the variance to stop on it
@@ -55,7 +56,13 @@ def run(
         try:
             return trial(block, receiver_rng(system, seed, index))
         except Exception as error:
-            error.add_note(f"Draw this block again with qmimo.draw_block(system, {seed=}, {index=}).")
+            place = (
+                f"receiver {getattr(trial, 'name', 'probe')} failed on block {index} at {system.snr_db:g} dB"
+            )
+            again = f"Draw this block again with qmimo.draw_block(system, {seed=}, {index=})."
+            if isinstance(error, NoAnswerError):
+                raise ValueError(f"{place}: {error}. {again}") from error.__cause__
+            error.add_note(f"The {place}. {again}")
             raise
 
     def round_(turn: int) -> list[tuple[int, int]]:

@@ -12,7 +12,7 @@ from qmimo.datasets import annotate
 from qmimo.model.system import System
 from qmimo.montecarlo.running import Simulation, run, to_precision
 from qmimo.montecarlo.statistics import summarize
-from qmimo.montecarlo.trial import Receiver, own_function, receiver_trial
+from qmimo.montecarlo.trial import Receiver, name_of, own_function, receiver_trial
 from qmimo.receivers.fit.levels import channels_warning
 
 
@@ -31,6 +31,7 @@ def simulate(
     """`ser`, `ber`, `mse_x`, `mse_h` and `rate`, each with `_low` and `_high` (95%), and their counts.
 
     `rate` is in bits a data symbol: bits − Σ E log2(1 + exp(−sign·llr)), with the LLRs as they are.
+    `net_rate` pays for the pilots. `user_ser` and `user_rate` lie over a dimension `user`.
 
     >>> system = System(users=2, antennas=32, pilots=8, data=50, snr_db=20)
     >>> found = simulate(system, "lmmse", blocks=5, seed=0)
@@ -49,8 +50,6 @@ def simulate(
         progress: whether to show a bar. None shows one for a long call in a terminal or Jupyter.
         options: passed on to the receiver.
     """
-    if not isinstance(system, System):
-        raise ValueError(f"system must be a qmimo.System, got {type(system).__name__}")
     seed = checks.whole("seed", seed, 0)
     # A user's function with a parameter named like one of these two gets it, as it gets any other option.
     ours: dict[str, Any] = {"workers": workers, "progress": progress}
@@ -63,7 +62,7 @@ def simulate(
     run([found], seed, workers, progress)
     dataset = xr.Dataset(summarize(system, found.records, keep_blocks=True), attrs=first_warning([found]))
     dataset = dataset.assign_coords({dim: range(size) for dim, size in dataset.sizes.items()})
-    name = receiver if isinstance(receiver, str) else getattr(receiver, "__name__", repr(receiver))
+    name = name_of(receiver)
     config = {
         "system": repr(system),
         "receiver": name,

@@ -13,27 +13,55 @@ PER_BLOCK = ("symbol_errors", "mse_x", "mse_h", "converged", "warned")  # what a
 FEW_BLOCKS = 10  # a mean that fewer blocks carry says little about the blocks that were not met
 
 
+def symbols_in_block(system: System) -> int:
+    return system.users * system.data * math.prod(system.tone_shape)
+
+
+def block_rates(system: System, records: Records) -> Records:
+    """Each block's own error rates."""
+    symbols, bits = max(symbols_in_block(system), 1), max(system.alphabet.bits, 1)
+    return {"ser": records["symbol_errors"] / symbols, "ber": records["bit_errors"] / (symbols * bits)}
+
+
 def metrics(system: System, records: Records) -> dict[str, Interval]:
-    errors, alphabet = records["symbol_errors"], system.alphabet
-    symbols = max(system.users * system.data, 1)
+    errors, alphabet, rates = records["symbol_errors"], system.alphabet, block_rates(system, records)
     # Until blocks with errors show how large a burst is, allow for one that takes a whole column.
-    burst = max(system.users / (1 + np.count_nonzero(errors)), 1) / symbols
+    burst = max(system.users / (1 + np.count_nonzero(errors)), 1) / max(symbols_in_block(system), 1)
     slip = np.diff(alphabet.levels)[0] ** 2 * system.data_power if alphabet.discrete else 0.0
     # Allow too for a block in which two users are mistaken for each other, as far as the run may expect one.
     lost = min(errors.size * _pilot_clashes(system, records), 1) * 2 / system.users
-    bits, wrong = max(alphabet.bits, 1), max(burst, lost)
+    wrong = max(burst, lost)
     found = {
-        "ser": mean_interval(errors / symbols, wrong, ceiling=1.0),
-        "ber": mean_interval(records["bit_errors"] / (symbols * bits), max(burst / bits, lost / 2), 1.0),
+        "ser": mean_interval(rates["ser"], wrong, ceiling=1.0),
+        "ber": mean_interval(rates["ber"], max(burst / max(alphabet.bits, 1), lost / 2), 1.0),
         "mse_x": mean_interval(records["mse_x"], max(burst * slip, 2 * lost * system.data_power)),
         "mse_h": mean_interval(records["mse_h"], 2 * lost * float(system.user_gains.mean())),
     }
-    if alphabet.discrete:
-        rate, high, low = (bits - loss for loss in mean_interval(records["rate_loss"], wrong * bits))
-    else:  # what a decoder achieves that takes the error for Gaussian noise
+    rate = _rate(system, records["rate_loss" if alphabet.discrete else "mse_x"], wrong, lost)
+    share = system.data / (system.pilots + system.data)
+    return found | {"rate": rate, "net_rate": Interval(*(share * value for value in rate))}
+
+
+def user_metrics(system: System, records: Records) -> dict[str, list[Interval]]:
+    """With the allowances of `metrics`, as they fall on one user."""
+    symbols = max(symbols_in_block(system) // system.users, 1)
+    lost = min(len(records["user_loss"]) * _pilot_clashes(system, records) * 2 / system.users, 1)
+    wrong = max(1 / symbols, lost)
+    return {
+        "user_ser": [mean_interval(count / symbols, wrong, 1.0) for count in records["user_symbol_errors"].T],
+        "user_rate": [_rate(system, loss, wrong, lost) for loss in records["user_loss"].T],
+    }
+
+
+def _rate(system: System, loss: np.ndarray, wrong: float, lost: float) -> Interval:
+    """From each block's `rate_loss`. For Gaussian data, from its mse_X, which a decoder takes for noise."""
+    if bits := system.alphabet.bits:
+        mean, high, low = (bits - value for value in mean_interval(loss, wrong * bits))
+    else:
         with np.errstate(divide="ignore"):
-            rate, high, low = np.log2(system.data_power / np.array(found["mse_x"])).tolist()
-    return found | {"rate": Interval(rate, low, high)}
+            errors = np.array(mean_interval(loss, 2 * lost * system.data_power))
+            mean, high, low = np.log2(system.data_power / errors).tolist()
+    return Interval(mean, low, high)
 
 
 def summarize(system: System, records: Records, keep_blocks: bool = False) -> dict[str, Any]:
@@ -48,7 +76,7 @@ def summarize(system: System, records: Records, keep_blocks: bool = False) -> di
     summary |= {
         "implied_ber": float(records["implied_ber"].mean()),
         "blocks": blocks,
-        "symbols": blocks * system.users * system.data,
+        "symbols": blocks * symbols_in_block(system),
         "symbol_errors": float(records["symbol_errors"].sum()),
         "bit_errors": float(records["bit_errors"].sum()),
         "blocks_with_errors": float(np.sign(records["symbol_errors"]).sum()),
@@ -57,6 +85,9 @@ def summarize(system: System, records: Records, keep_blocks: bool = False) -> di
         "warned": int(records["warned"].sum()),
         "iterations": float(records["iterations"].mean()),
     }
+    for name, users in user_metrics(system, records).items() if "user_loss" in records else ():
+        ends = zip(("", "_low", "_high"), np.transpose(users), strict=True)
+        summary |= {name + end: ("user", values) for end, values in ends}
     if keep_blocks:
         summary |= {f"block_{name}": ("block", records[name]) for name in PER_BLOCK}
     return summary
@@ -77,4 +108,5 @@ def _pilot_clashes(system: System, records: Records) -> float:
     """How many pairs of users in a block draw the same QPSK pilots up to a factor, if pilots matter."""
     drawn = isinstance(system.pilot_sequences, str) and system.pilot_sequences == "random"
     channel_known = records["mse_h"].max() < 1e-24 * system.user_gains.mean()
-    return math.comb(system.users, 2) * 0.25 ** (system.pilots - 1) if drawn and not channel_known else 0.0
+    length = system.pilots * math.prod(system.tone_shape)
+    return math.comb(system.users, 2) * 0.25 ** (length - 1) if drawn and not channel_known else 0.0

@@ -20,7 +20,8 @@ def allot(experiment: Experiment) -> Experiment:
         if receiver.name not in study.predictions:
             continue
         # Errors in one block. For Gaussian data they are NaN, which passes neither test.
-        expected = predict(build_system(point), receiver.name).ser * point.users * point.data
+        system = build_system(point)
+        expected = predict(system, receiver.name).ser * system.users * system.data * system.tones.size
         if study.errors and expected * blocks > study.errors:
             limits[cell] = max(math.ceil(study.errors / expected), FEWEST_BLOCKS)
         elif study.error_free_blocks and point.data and OPTIMISM * expected * blocks < FEWEST_ERRORS:

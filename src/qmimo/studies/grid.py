@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from qmimo.config.receiver import as_python
 from qmimo.config.study import Experiment
 from qmimo.model.system import System
 from qmimo.studies.traces import positions
@@ -15,7 +16,10 @@ def on_grid(
     experiment: Experiment, dimension: str, labels: Sequence[str], cells: Sequence[Mapping[str, Any]]
 ) -> xr.Dataset:
     """`cells` holds a mapping for each point of the sweep and each label, the label varying fastest."""
-    return on_axes({**_axes(experiment), dimension: list(labels)}, cells).transpose(dimension, ...)
+    dataset = on_axes({**_axes(experiment), dimension: list(labels)}, cells).transpose(dimension, ...)
+    for key, option in experiment.study.swept_options.items():
+        dataset[key].attrs = {"long_name": option, "units": "1"}
+    return dataset
 
 
 def on_axes(axes: Mapping[str, Sequence[Any]], cells: Sequence[Mapping[str, Any]]) -> xr.Dataset:
@@ -40,34 +44,46 @@ def on_axes(axes: Mapping[str, Sequence[Any]], cells: Sequence[Mapping[str, Any]
 
 def system_coordinates(experiment: Experiment, systems: Sequence[System]) -> dict[str, xr.Variable]:
     """What each point really was, such as the counts behind a ratio or the step behind a rule."""
+    study, points = experiment.study, experiment.points()
+    bits = [len(point.thresholds).bit_length() or point.bits for point in points]
+    found = describing_coordinates(dict(zip(study.sweep, study.shape, strict=True)), systems, bits)
+    if "step" in found and (rules := {spec.step_rule for spec in points} - {""}):
+        found["step"].attrs["comment"] = " ".join(sorted(rules))
+    return found
+
+
+def describing_coordinates(
+    sizes: Mapping[str, int], systems: Sequence[System], bits: Sequence[float]
+) -> dict[str, xr.Variable]:
+    """For `systems` on a grid of these sizes. Each keeps only the dimensions along which it varies."""
+    names = ["users", "antennas", "pilots", "data", "snr_db", "constellation"]
+    names += ["subcarriers"] * any(system.wideband for system in systems)
     rows = []
-    for spec, system in zip(experiment.points(), systems, strict=True):
+    for system, resolution in zip(systems, bits, strict=True):
         adc = system.adc_groups[0][0]
         step = (adc and (adc.step or adc.rounding_step)) or np.nan
         rows.append(
-            {
-                name: getattr(system, name)
-                for name in ("users", "antennas", "pilots", "data", "snr_db", "constellation")
-            }
-            | {"bits": float(adc.bits) if spec.thresholds and adc else spec.bits}
+            {name: getattr(system, name) for name in names}
+            | {"bits": float(resolution)}
             | {"step": step, "normalized_step": step / system.received_rms}
         )
-    study, found = experiment.study, {}
-    for name in rows[0].keys() - study.sweep.keys():
-        variable = xr.Variable(tuple(study.sweep), np.reshape([row[name] for row in rows], study.shape))
-        for dim in study.sweep:  # keep only the dimensions along which it varies
+    found = {}
+    for name in sorted(rows[0].keys() - sizes.keys()):
+        variable = xr.Variable(tuple(sizes), np.reshape([row[name] for row in rows], tuple(sizes.values())))
+        for dim in sizes:
             if variable.broadcast_equals(variable.isel({dim: 0})):
                 variable = variable.isel({dim: 0})
         found[name] = variable
-    if "step" in found and (rules := {spec.step_rule for spec in experiment.points()} - {""}):
-        found["step"].attrs["comment"] = " ".join(sorted(rules))
-    return dict(sorted(found.items()))
+    return found
 
 
 def _axes(experiment: Experiment) -> dict[str, list[Any]]:
     axes = {}
     for name, values in experiment.study.sweep.items():
-        values = [value[0] if isinstance(value, tuple) and len(value) == 1 else value for value in values]
+        if name in experiment.study.swept_options:
+            values = as_python(values)
+        elif name != "active":  # where one index is not a count
+            values = [value[0] if isinstance(value, tuple) and len(value) == 1 else value for value in values]
         numeric = all(isinstance(value, int | float) for value in values)
         axes[name] = values if numeric else [str(value) for value in values]
     return axes

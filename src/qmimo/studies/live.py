@@ -1,7 +1,6 @@
 """A whole study simulated in one go, outside the workflow. Ctrl-C keeps the blocks that are done."""
 
 from contextlib import suppress
-from itertools import product
 
 import xarray as xr
 
@@ -9,6 +8,7 @@ from qmimo.config.study import Experiment
 from qmimo.montecarlo.running import run
 from qmimo.montecarlo.simulate import first_warning, simulations
 from qmimo.studies.merge import study_dataset
+from qmimo.studies.receivers import options_for, require_runnable
 from qmimo.studies.systems import build_system
 
 
@@ -16,8 +16,12 @@ def simulate_study(experiment: Experiment, workers: int | None = None) -> xr.Dat
     """What `simulate` reports, over `receiver` and the sweep. An interrupted run says so in an attribute."""
     study = experiment.study
     systems = [build_system(point) for point in experiment.points()]
-    cells = [(system, spec.name, spec.options) for system, spec in product(systems, study.receivers)]
+    cells = [
+        (systems[cell // len(study.receivers)], receiver.name, options_for(receiver, study))
+        for cell, (_, receiver, _) in enumerate(experiment.cells())
+    ]
     found = simulations(cells, study.blocks or 0, study.precision)
+    require_runnable(experiment)
     with suppress(KeyboardInterrupt):
         run(found, experiment.seed, workers, progress=None)
     if not any(each.rows for each in found):

@@ -16,8 +16,10 @@ from qmimo.config.study import PROBE_OPTIONS, Experiment
 from qmimo.files import atomic
 from qmimo.model.system import System
 from qmimo.montecarlo.running import Simulation, run, stopping_point
+from qmimo.montecarlo.scoring import USER_FIELDS
 from qmimo.montecarlo.statistics import Records
 from qmimo.montecarlo.trial import receiver_trial
+from qmimo.studies.receivers import options_for
 from qmimo.studies.systems import build_system
 
 
@@ -42,11 +44,15 @@ def simulate_shard(
             cells.append({})
             continue
         if receiver.name in PROBE_OPTIONS:
+            system.require_flat(receiver.name)
             trial = getattr(import_module(receiver.module), receiver.name)(system, **receiver.options)
         else:
-            trial = receiver_trial(system, receiver.name, **receiver.options)
+            trial = receiver_trial(system, receiver.name, **options_for(receiver, experiment.study))
         run([simulation := Simulation(system, trial, blocks)], experiment.seed)
-        cells.append(simulation.records)
+        records = simulation.records
+        cells.append(
+            {name: records[name] for name in records if experiment.by_user or name not in USER_FIELDS}
+        )
     return Shard(identity, start, stop, cells, time.process_time() - began)
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 import qmimo
 from qmimo.model.system import Block, System
-from qmimo.montecarlo.trial import Row, Trial, score
+from qmimo.montecarlo.scoring import Row, score
+from qmimo.montecarlo.trial import Trial
 from qmimo.receivers.estimate import estimate, units
 from qmimo.studies.traces import DEVIATIONS
 

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from qmimo.model.system import Block, System
-from qmimo.montecarlo.trial import Row, Trial, score
+from qmimo.montecarlo.scoring import Row, score
+from qmimo.montecarlo.trial import Trial
 from qmimo.receivers.estimate import denormalize, normalize, units
 from qmimo.receivers.gibbs.sampler import sample_posterior
 

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from qmimo.model.system import Block, System
-from qmimo.montecarlo.trial import Row, Trial, score
+from qmimo.montecarlo.scoring import Row, score
+from qmimo.montecarlo.trial import Trial
 from qmimo.receivers.amp.schemes import jcd_iterates
 from qmimo.receivers.estimate import normalize, units
 from qmimo.receivers.plain import printed_iterates
