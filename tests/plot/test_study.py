@@ -49,7 +49,7 @@ def test_zero_errors_are_drawn_as_an_upper_bound(tmp_path):
 def test_any_study_is_drawn_and_text_stays_text(tmp_path, study):
     figure = save(draw_study(dataset(tmp_path, **study)), tmp_path / "figure 1.5")
     assert (tmp_path / "figure 1.5.png").stat().st_size > 5000
-    assert study.get("title", "mine") in figure.get_supxlabel()
+    assert (tmp_path / "figure 1.5.txt").read_text().startswith("2 users send 4 pilot")
     assert len(figure.legends[0].get_texts()) == 1
 
 
@@ -103,7 +103,7 @@ def test_points_that_rest_on_few_blocks_are_marked():
     simulated(ax, [0, 1], rates([0.1, 0.01], [0.2, 0.1], few_blocks=[0, 1]), "ser", look(0))
     footnote(figure)
     assert [list(line.get_xdata()) for line in ax.lines if line.get_alpha()] == [[1]]
-    assert "Pale markers" in figure.get_supxlabel()
+    assert "Pale markers" in figure.get_label()
     assert list(table(figure).note) == ["", "rests on few blocks"]
 
 
@@ -115,14 +115,23 @@ def test_three_points_are_not_joined(points, joined):
     assert sum(line.get_linestyle() != "None" for line in ax.lines) == 2 * joined
 
 
-def test_a_users_matplotlib_settings_change_nothing(tmp_path):
+def test_a_matplotlibrc_changes_nothing_and_a_notebooks_settings_take_effect(tmp_path, monkeypatch):
     data = dataset(tmp_path)
     theirs = {"text.usetex": True, "axes.facecolor": "red", "savefig.bbox": "tight", "font.weight": "bold"}
     for name, settings in (("ours", {}), ("theirs", theirs)):
-        with mpl.rc_context(settings):
+        with mpl.rc_context():
+            mpl.rcdefaults()
+            mpl.rcParams.update(settings)
+            monkeypatch.setattr(mpl, "rcParamsOrig", mpl.rcParams.copy())  # as after reading a matplotlibrc
             save(draw_study(data), tmp_path / name)
     for suffix in ("png", "pdf"):
         assert (tmp_path / f"ours.{suffix}").read_bytes() == (tmp_path / f"theirs.{suffix}").read_bytes()
+    with mpl.rc_context():
+        mpl.rcParams.update(mpl.rcParamsOrig)
+        for size in (13, 10):  # before the first figure, and then Matplotlib's own default
+            mpl.rcParams["font.size"] = size
+            label = new_figure(3, 2)[1].xaxis.label
+            assert (label.get_fontsize(), label.get_fontfamily()[0]) == (size, "STIXGeneral")
 
 
 def test_importing_the_style_leaves_matplotlib_alone():
@@ -139,7 +148,7 @@ def test_a_forecast_has_its_receivers_colour_and_is_pale_where_it_warns(tmp_path
     data = data.assign(theory_ser=(grid, [[0.5, 0.1]]), theory_warned=(grid, [[1, 0]]))
     figure = draw_study(data.assign_coords(scheme=["forecast"]))
     assert len({line.get_color() for line in figure.axes[0].lines}) == 1
-    assert "pale where it warns" in " ".join(figure.get_supxlabel().split())
+    assert "pale where it warns" in " ".join(figure.get_label().split())
     rows = table(figure).query("series != 'jcd_robust'")
     assert dict(zip(rows.x, rows.series, strict=True)) == {
         -10: "forecast, predicted with a warning",

@@ -1,6 +1,7 @@
 """One look for every figure: colours safe for colour-blind readers, dashes and markers for grey print."""
 
 import os
+import warnings
 from typing import Any
 
 import matplotlib as mpl
@@ -8,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from qmimo.files import atomic, write_text
+from qmimo.plot.fonts import add_fallback_fonts
 from qmimo.plot.points import points_csv
 
 PAGE = 7.2  # inches across both columns of a journal
@@ -51,7 +53,9 @@ _SETTINGS: dict[Any, Any] = {
     "legend.columnspacing": 1.3,
     "xtick.direction": "in",
     "ytick.direction": "in",
+    "savefig.dpi": 200,
     "pdf.fonttype": 42,
+    "svg.hashsalt": "qmimo",  # which also shows that the style is in force
 }
 LABELS = {
     "snr_db": "SNR (dB)",
@@ -59,6 +63,11 @@ LABELS = {
     "ber": "Bit error rate",
     "mse_x": r"$\mathrm{mse}_X$",
     "mse_h": r"$\mathrm{mse}_H$",
+    "rate": "Rate (bits per data symbol)",
+    "net_rate": "Net rate (bits per column)",
+    "user_ser": "Symbol error rate of the user",
+    "user_rate": "Rate of the user (bits per symbol)",
+    "lower_bound": "Lower bound",
     "beta_t": r"Pilots per user, $\beta_t = T_t/K$",
     "normalized_step": r"Normalized step, $\Delta\,/\,(1+\sigma_w^2)^{1/2}$",
     "jcd": "JCD",
@@ -72,12 +81,20 @@ LABELS = {
 }
 
 
+def use_style() -> None:
+    """Replace Matplotlib's settings, a matplotlibrc's too, by ours. What the program has set itself stays."""
+    if mpl.rcParams["svg.hashsalt"] != _SETTINGS["svg.hashsalt"]:
+        names = mpl.rcParams.keys() - {"backend"}  # reading that would choose one
+        own = {name: mpl.rcParams[name] for name in names if mpl.rcParams[name] != mpl.rcParamsOrig[name]}
+        mpl.rcdefaults()
+        mpl.rcParams.update(_SETTINGS | own)
+
+
 def new_figure(
     width: float, height: float, rows: int = 1, columns: int = 1, **layout: Any
 ) -> tuple[Figure, Any]:
-    """A figure and its axes. This call, and no import, replaces the user's Matplotlib settings by ours."""
-    mpl.rcdefaults()
-    mpl.rcParams.update(_SETTINGS)
+    """A figure and its axes. This call, and no import, puts our style in force."""
+    use_style()
     figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
     return figure, figure.subplots(rows, columns, **layout)
 
@@ -115,12 +132,15 @@ def db(values: Any) -> Any:
 
 
 def save(figure: Figure, stem: str | os.PathLike[str]) -> Figure:
-    """Write `stem`.pdf, .png and .csv, which holds the points. Returns the figure for a notebook to show."""
+    """Write `stem`.pdf and .png, the points as .csv and the caption as .txt. Returns the figure to show."""
+    if lacking := add_fallback_fonts(figure):
+        warnings.warn(f"no installed font has {lacking!r}, so {stem} shows boxes; install one", stacklevel=2)
     if engine := figure.get_layout_engine():  # lay it out once, and not again for each copy
         engine.execute(figure)
         figure.set_layout_engine("none")
     write_text(f"{stem}.csv", points_csv(figure))
+    write_text(f"{stem}.txt", f"{figure.get_label()}\n")
     for suffix, metadata in ((".pdf", {"CreationDate": None}), (".png", {})):
         with atomic(f"{stem}{suffix}") as partial:
-            figure.savefig(partial, dpi=200, metadata=metadata)
+            figure.savefig(partial, metadata=metadata)
     return figure
