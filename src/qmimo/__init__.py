@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from qmimo.planning.search import design
     from qmimo.receivers.calibration import calibrate
     from qmimo.receivers.estimate import estimate
+    from qmimo.theory.bound import lower_bound
     from qmimo.theory.finite import forecast
     from qmimo.theory.predict import fixed_points, predict
     from qmimo.theory.refined import predict_pilot_only_refined
@@ -30,6 +31,7 @@ __all__ = [
     "estimate",
     "fixed_points",
     "forecast",
+    "lower_bound",
     "open_dataset",
     "optimal_step",
     "predict",
@@ -47,6 +49,7 @@ _HOMES = {
     "estimate": "receivers.estimate",
     "fixed_points": "theory.predict",
     "forecast": "theory.finite",
+    "lower_bound": "theory.bound",
     "open_dataset": "datasets",
     "optimal_step": "theory.step",
     "predict": "theory.predict",
