@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.blas import ztrsm
+from scipy.linalg.lapack import zpotrf
 
 from qmimo.jit import kernel
 from qmimo.model.quantizer import Quantizer
@@ -45,7 +46,7 @@ class Linearized:
         unit = mixing[order] / root[:, None]
         rows = unit[: pivots.size] @ unit.conj().T
         _mehler(rows, series.take(order, axis=1) * root, variance[order])
-        self._triangle = np.linalg.cholesky(rows[:, : pivots.size], upper=True)
+        self._triangle = _cholesky(rows[:, : pivots.size])
         self._wing = self._divided(rows[:, pivots.size :], adjoint=True)
         variance = variance[self._others]
         self._rest = np.maximum(variance - np.vecdot(self._wing.T, self._wing.T).real, JITTER * variance)
@@ -99,6 +100,14 @@ def distortion_ratio(adc: Quantizer | None, power: float) -> float:
 
 def linearize(received: np.ndarray, covariance: np.ndarray, adcs: Adcs) -> Linearized:
     return Linearized(received, np.sqrt(covariance), 0.0, adcs, 1)
+
+
+def _cholesky(matrix: np.ndarray) -> np.ndarray:
+    """The upper triangle U with Uᴴ·U = `matrix`, which it overwrites. NumPy's copies take as long again."""
+    lower, failed = zpotrf(matrix.T, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the covariance of the ADCs' outputs is not positive definite")
+    return lower.T
 
 
 def _decompose(received: np.ndarray, adcs: Adcs, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

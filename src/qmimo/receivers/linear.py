@@ -51,7 +51,7 @@ def _pilot_posterior(problem: Problem) -> tuple[np.ndarray, list[np.ndarray]]:
 def _wiener(linear: Linearized) -> np.ndarray:
     """The LMMSE combiner for white inputs of unit power."""
     matched = linear.solve(linear.response).conj().T
-    return np.linalg.solve(matched @ linear.response + np.eye(len(matched)), matched)
+    return np.linalg.inv(matched @ linear.response + np.eye(len(matched))) @ matched
 
 
 def detect(problem: Problem, combine: Combine) -> Estimate:
