@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from qmimo.planning.search import design
     from qmimo.receivers.calibration import calibrate
     from qmimo.receivers.estimate import estimate
+    from qmimo.studies.comparison import compare
     from qmimo.theory.bound import lower_bound
     from qmimo.theory.finite import forecast
     from qmimo.theory.predict import fixed_points, predict
@@ -26,6 +27,7 @@ __all__ = [
     "Quantizer",
     "System",
     "calibrate",
+    "compare",
     "design",
     "draw_block",
     "estimate",
@@ -44,6 +46,7 @@ _HOMES = {
     "Quantizer": "model.quantizer",
     "System": "model.system",
     "calibrate": "receivers.calibration",
+    "compare": "studies.comparison",
     "design": "planning.search",
     "draw_block": "montecarlo.seeding",
     "estimate": "receivers.estimate",
