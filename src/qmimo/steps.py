@@ -22,14 +22,15 @@ def chosen_step(system: System, bits: int, step: float | str, normalized_step: f
     # Imported by name, so that an edit of the theory reruns only the simulations that use it.
     theory = import_module("qmimo.theory.step")
     system = replace(system, pilot_sequences="random")
-    if step == "optimal" and _is_covered(system):
+    if step == "optimal" and is_covered(system):
         return theory.optimal_step(system)
     return theory.least_distortion_step(bits) * system.received_rms
 
 
-def _is_covered(system: System) -> bool:
+def is_covered(system: System, scheme: str = "jcd") -> bool:
+    """Whether the theory describes this system."""
     try:
-        import_module("qmimo.theory.predict").require_assumptions(system, "jcd")
+        import_module("qmimo.theory.predict").require_assumptions(system, scheme)
     except ValueError:
         return False
     return True

@@ -32,6 +32,9 @@ def interrupted(received, pilots, system):
         signal.raise_signal(signal.SIGINT)
     return guess(received, pilots, system)
 
+def exits(received, pilots, system):
+    raise SystemExit(0)
+
 def broken(received, pilots, system):
     return {}["missing"]
 """
@@ -119,6 +122,12 @@ def test_simulate_without_an_ser_or_a_theory(qmimo_command, options):
     assert ("theory" in done.out) == ("correlation" not in options)
 
 
+@pytest.mark.parametrize("command", ["predict", "simulate --blocks 2"])
+def test_pilots_are_swept_within_a_block(qmimo_command, command):
+    done = qmimo_command(f"{command} --users 4 --antennas 16 --block-length 40 --pilots 8,16")
+    assert "data=" not in done.out and re.search(r"8 +32 .*\n.* 16 +24 ", done.out)
+
+
 def test_simulate_plots(qmimo_command):
     assert qmimo_command(f"simulate {SMALL} --snr-db 0,2 --blocks 3 --plot 2.5dB.png").status == 0
     assert Path("2.5dB.png").read_bytes().startswith(b"\x89PNG") and Path("2.5dB.pdf").is_file()
@@ -129,7 +138,25 @@ def test_own_receiver_is_found_in_the_working_folder(qmimo_command):
     assert qmimo_command(f"simulate {SMALL} --receiver own_detector:guess -o s.nc").status == 0
     assert qmimo.open_dataset("s.nc").ser.item() == pytest.approx(0.75, abs=0.03)
     done = qmimo_command(f"simulate {SMALL} --receiver own_detector:broken")
-    assert done.status == 2 and re.search(r"own_detector.py, line 17: KeyError.*\n.*index=0", done.err)
+    assert done.status == 2 and re.search(r"own_detector.py, line 20: KeyError.*\n.*index=0", done.err)
+    for command in (f"simulate {SMALL}", f"design snr --ser 0.1 {SMALL}"):
+        done = qmimo_command(f"{command} --receiver own_detector:exits --workers 1")
+        assert done.status == 2 and re.search(r"exits.*exit\(0\)", done.err)
+        assert (
+            "line 20: KeyError" in qmimo_command(f"{command} --receiver own_detector:broken --workers 1").err
+        )
+
+
+def test_a_target_gives_the_librarys_comparison(qmimo_command):
+    line = f"simulate {SMALL} --snr-db -2:3:7 --receiver zf,jcd --blocks 20 --target-ser 0.03 --workers 1"
+    done = qmimo_command(f"{line} -o s.csv")
+    found = qmimo.compare(
+        System(4, 16, 8, 20, 0), ["zf", "jcd"], snr_db=[-2, 1, 4, 7], ser=0.03, blocks=20, seed=0, workers=1
+    )
+    gain = found.gain_db.sel(receiver="jcd", reference="zf").item()
+    rows = list(csv.DictReader(Path("s.csv").read_text().splitlines()))
+    assert gain > 0 and f"gains {gain:.2f} dB" in done.out
+    assert len(rows) == 8 and {float(row["gain_db_over_zf"]) for row in rows} == {0, gain}
 
 
 @pytest.mark.usefixtures("own_module")
@@ -168,6 +195,8 @@ def test_ctrl_c_keeps_what_is_done(qmimo_command, request):
         ("predict --correlation 0.5", "simulate it instead"),
         ("predict -o table.xlsx", ".nc or .mat or .csv"),
         ("simulate --antennas 1e9", "GB"),
+        ("simulate --target-ser 0.1", "--target-ser: it has no curves"),
+        ("simulate --target-ser 0 --snr-db 0:1:3", "--target-ser: got 0"),
         ("simulate --blocks 0", "--blocks: got 0"),
         ("simulate --blocks 99999999999", "GB"),
         ("simulate --receiver best", "--receiver: got 'best'"),

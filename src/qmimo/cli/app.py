@@ -8,7 +8,7 @@ import typer
 
 from qmimo import __version__
 from qmimo.allocator import keep_freed_memory
-from qmimo.cli.options import ALL, stated, system_options
+from qmimo.cli.options import ALL, OF_A_RECORDING, stated, system_options
 from qmimo.receivers.table import RECEIVERS, TAKE_A_CHANNEL, having
 
 EXAMPLES = {
@@ -93,6 +93,12 @@ def simulate(
     output: Table = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the results, as PATH.pdf and PATH.png.")] = None,
     workers: Workers = None,
+    target_ser: Annotated[
+        float | None, typer.Option(help="Find the SNR that each receiver needs for this SER, and its gains.")
+    ] = None,
+    metric: Annotated[
+        str, typer.Option(help="What to plot, such as ser, ber, net_rate or user_ser.")
+    ] = "auto",
     **system: Any,
 ) -> None:
     """Error rates from Monte Carlo simulation, with 95% intervals.
@@ -107,29 +113,16 @@ def simulate(
         known_channel=known_channel,
         max_iterations=max_iterations,
     )
-    experiment = experiment_from(
-        stated(system), seed, receivers=receivers, blocks=blocks, precision=precision
-    )
+    target = {} if target_ser is None else {"ser": target_ser}
+    study = {"blocks": blocks, "precision": precision, "target": target, "metric": metric}
+    experiment = experiment_from(stated(system), seed, receivers=receivers, **study)
     if not run_simulate(experiment, output, plot, workers):
         raise typer.Exit(130)
 
 
 @_command("estimate")
 @system_options(
-    (
-        "snr_db",
-        "constellation",
-        "bits",
-        "step",
-        "thresholds",
-        "rounding",
-        "gains",
-        "data_power",
-        "labels",
-        "subcarriers",
-        "active",
-        "taps",
-    ),
+    OF_A_RECORDING,
     subcarriers="W, for OFDM: received is N×T×W. Finding and removing the prefix, and correcting a carrier "
     "offset, stay your job.",
     taps="For OFDM, a bound on the channel's delay in samples, such as the prefix's length. Default 1.",

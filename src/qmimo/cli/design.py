@@ -1,14 +1,12 @@
 """`qmimo design`."""
 
 import math
-import os
 import shlex
-import sys
 from typing import Any
 
 from qmimo import checks
 from qmimo.cli.options import SWITCHES, Given, flag
-from qmimo.cli.output import describe, plain_warnings, say
+from qmimo.cli.output import describe, own_code, plain_warnings, say
 from qmimo.cli.request import one_system
 from qmimo.config.cost import MAX_BLOCKS
 from qmimo.config.system import SystemSpec
@@ -34,8 +32,6 @@ def run_design(
     if not 1e-100 <= ser < 1:
         raise ValueError(f"--ser: got {ser:g}; allowed: a rate from 1e-100 to below 1, such as 1e-3")
     receiver = _receiver(scheme, receiver)
-    if ":" in receiver:
-        sys.path.insert(0, os.getcwd())  # as `python -m` would
     fixed_block |= key == "pilots" and "block_length" in given
     spec = _base(key, fixed_block, given)
     # A placeholder stands for the step, which each candidate sets by the rule.
@@ -49,7 +45,7 @@ def run_design(
     held = f", with pilots + data = {spec.pilots + spec.data} held fixed" if fixed_block else ""
     without = [key, "data"] if fixed_block else [key]
     print(f"{describe(spec, without)} scheme={scheme_of(receiver)}{held}", flush=True)
-    with plain_warnings():
+    with plain_warnings(), own_code([receiver]):
         answer = design(system, find, ser=ser, receiver=receiver, fixed_block=fixed_block, **options)
     if spec.step_rule:
         say(spec.step_rule)

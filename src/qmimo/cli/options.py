@@ -42,6 +42,8 @@ _HELP = {
 }
 SWITCHES = ("rounding", "power_control")
 ALL = tuple(_HELP)
+FRONT_END = ("bits", "step", "thresholds", "rounding", "subcarriers", "active")
+OF_A_RECORDING = ("snr_db", "constellation", *FRONT_END, "taps", "gains", "data_power", "labels")
 
 
 def flag(key: str) -> str:

@@ -2,10 +2,14 @@
 
 import json
 import math
+import os
+import sys
 import tempfile
+import traceback
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +20,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from qmimo.config.study import Experiment
 from qmimo.config.system import SystemSpec
 from qmimo.datasets import save_dataset
 from qmimo.files import atomic, write_text
@@ -62,7 +67,7 @@ def _for_matlab(values: Any) -> Any:
 
 
 def save_table(dataset: xr.Dataset, path: Path) -> None:
-    """As arrays, or as CSV with a row for each point and none of the per-block values."""
+    """As arrays, or as CSV with a row for each point and no values of single blocks or users."""
     if path.suffix.lower() in ARRAY_SUFFIXES:
         save_arrays(dataset, path)
     else:
@@ -78,7 +83,10 @@ def records(dataset: xr.Dataset) -> list[dict[str, Any]]:
 
 
 def _flat(dataset: xr.Dataset) -> xr.Dataset:
-    dataset = dataset.drop_dims("block", errors="ignore")
+    gains = [name for name in dataset.data_vars if "reference" in dataset[name].dims]
+    for name, other in product(gains, dataset.reference.values if gains else ()):
+        dataset = dataset.assign({f"{name}_over_{other}": dataset[name].sel(reference=other, drop=True)})
+    dataset = dataset.drop_dims(["block", "user", "reference"], errors="ignore")
     if "receiver" not in dataset.dims or "scheme" not in dataset.dims:
         return dataset
     theory = dataset[[name for name in dataset.data_vars if str(name).startswith("theory_")]]
@@ -107,6 +115,12 @@ def number(value: Any) -> str:
     return str(value)
 
 
+def varying(experiment: Experiment) -> list[str]:
+    """The swept keys, and the data columns where a block's length makes them follow."""
+    follows = ["data"] * (len({point.data for point in experiment.points()}) > 1)
+    return list(dict.fromkeys([*experiment.study.sweep, *follows]))
+
+
 def describe(spec: SystemSpec, without: Collection[str] = ()) -> str:
     """The sizes, the SNR, the ADC and whatever else is not at its default, so that no default goes unseen."""
     always = {"users", "antennas", "pilots", "data", "snr_db", "constellation"}
@@ -132,6 +146,25 @@ def plain_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
         yield
+
+
+@contextmanager
+def own_code(receivers: list[str]) -> Iterator[None]:
+    """Find the user's functions as `python -m` would, and report a fault by their line that met it."""
+    modules = {name.partition(":")[0] for name in receivers if ":" in name}
+    sys.path[:0] = [os.getcwd()] if modules else []
+    try:
+        yield
+    except Exception as error:
+        lines = [
+            f"{frame.f_code.co_filename}, line {line}"
+            for frame, line in traceback.walk_tb(error.__traceback__)
+            if frame.f_globals.get("__name__") in modules
+        ]
+        if not lines and (not modules or isinstance(error, ValueError)):
+            raise
+        message = ": ".join(["your receiver failed", *lines[-1:], type(error).__name__, str(error)])
+        raise ValueError("\n".join([message, *getattr(error, "__notes__", [])])) from error
 
 
 def say(message: str) -> None:

@@ -4,7 +4,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from qmimo.cli.options import Given
-from qmimo.cli.output import TABLE_SUFFIXES, describe, records, require_writable, save_table, say, show_table
+from qmimo.cli.output import (
+    TABLE_SUFFIXES,
+    describe,
+    records,
+    require_writable,
+    save_table,
+    say,
+    show_table,
+    varying,
+)
 from qmimo.cli.request import experiment_from, split
 from qmimo.config.study import FORECASTS
 from qmimo.datasets import annotate
@@ -18,7 +27,7 @@ _COLUMNS = {f"theory_{name}": name for name in ("ser", "mse_x", "mse_h", "snr_x"
 
 def run_predict(given: Given, schemes: list[str], output: Path | None) -> None:
     experiment = experiment_from(given, predictions=split(schemes))
-    points, swept, names = experiment.points(), experiment.study.sweep, experiment.study.predictions
+    points, swept, names = experiment.points(), varying(experiment), experiment.study.predictions
     if output:
         require_writable("--output", output, TABLE_SUFFIXES, [name for p in points for name in p.files])
     dataset = predict_study(experiment)

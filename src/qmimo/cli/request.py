@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from qmimo.cli.options import ALL, Given, flag
+from qmimo.cli.options import ALL, FRONT_END, Given, flag
 from qmimo.cli.output import say
 from qmimo.config.cost import require_within_limits
 from qmimo.config.spelling import range_part, require_clear_list
@@ -52,8 +52,7 @@ def one_system(given: Given) -> SystemSpec:
 
 def stated_front_end(given: Given) -> SystemSpec:
     """The ADC and the band alone, which reading a file needs before its sizes are known."""
-    keys = ("bits", "step", "thresholds", "rounding", "subcarriers", "active")
-    spec = one_system({key: given[key] for key in keys if key in given})
+    spec = one_system({key: given[key] for key in FRONT_END if key in given})
     if 1 < spec.bits < math.inf and ("step" not in given or isinstance(spec.step, str)):
         raise ValueError("--step is required with --bits: the step of the file's ADC, as a number")
     return spec
@@ -134,7 +133,8 @@ def _refuse_idle_options(given: Given, points: list[SystemSpec]) -> None:
 
 def _with_flags(message: str) -> str:
     message = re.sub(r"(?m)^sweep: (?=\w+:)", "", message)
-    keys = "|".join((*ALL, "blocks", "precision"))
+    keys = "|".join((*ALL, "blocks", "precision", "metric"))
     message = re.sub(rf"(?m)^({keys})(\.\d+)?:", lambda match: flag(match[1]) + ":", message)
+    message = re.sub(r"(?m)^target(\.ser)?:", "--target-ser:", message)
     message = re.sub(r"(?m)^predictions\.\d+:", "--scheme:", message)
     return re.sub(r"(?m)^receivers\.\d+(\.name)?:", "--receiver:", message)

@@ -1,10 +1,5 @@
 """`qmimo simulate`."""
 
-import os
-import sys
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,8 +10,10 @@ from qmimo.cli import output as out
 from qmimo.cli.options import flag
 from qmimo.cli.request import split
 from qmimo.config.cost import record_bytes, require_few_enough_blocks
-from qmimo.config.study import RECEIVER_OPTIONS, Experiment
+from qmimo.config.receiver import RECEIVER_OPTIONS
+from qmimo.config.study import Experiment
 from qmimo.datasets import annotate
+from qmimo.plot.tables import comparison_text
 from qmimo.receivers.table import having
 from qmimo.studies.live import simulate_study
 from qmimo.studies.predictions import predict_study
@@ -46,11 +43,9 @@ def run_simulate(experiment: Experiment, output: Path | None, plot: Path | None,
         out.require_writable("--output", output, out.TABLE_SUFFIXES, inputs)
     if plot:
         plot = _checked_stem(plot, inputs)
-    if any(":" in receiver.name for receiver in study.receivers):
-        sys.path.insert(0, os.getcwd())  # as `python -m` would
 
     theory = _theory(experiment)
-    with out.plain_warnings(), _own_code([receiver.name for receiver in study.receivers]):
+    with out.plain_warnings(), out.own_code([receiver.name for receiver in study.receivers]):
         dataset = simulate_study(experiment, workers).merge(theory, compat="override")
     dataset = annotate(dataset, config=experiment.model_dump(), seed=experiment.seed)
     if not (finished := "interrupted" not in dataset.attrs):
@@ -65,24 +60,6 @@ def run_simulate(experiment: Experiment, output: Path | None, plot: Path | None,
     return finished
 
 
-@contextmanager
-def _own_code(receivers: list[str]) -> Iterator[None]:
-    """Report a fault in the user's function by the line of theirs that met it."""
-    modules = {name.partition(":")[0] for name in receivers if ":" in name}
-    try:
-        yield
-    except Exception as error:
-        lines = [
-            f"{frame.f_code.co_filename}, line {line}"
-            for frame, line in traceback.walk_tb(error.__traceback__)
-            if frame.f_globals.get("__name__") in modules
-        ]
-        if not lines and (not modules or isinstance(error, ValueError)):
-            raise
-        message = ": ".join(["your receiver failed", *lines[-1:], type(error).__name__, str(error)])
-        raise ValueError("\n".join([message, *getattr(error, "__notes__", [])])) from error
-
-
 def _theory(experiment: Experiment) -> xr.Dataset:
     """The prediction for each receiver that has one."""
     schemes = tuple(receiver.name for receiver in experiment.study.receivers if receiver.name in SCHEMES)
@@ -95,7 +72,7 @@ def _theory(experiment: Experiment) -> xr.Dataset:
 
 
 def _show(experiment: Experiment, dataset: xr.Dataset) -> None:
-    first, swept, rows = experiment.points()[0], experiment.study.sweep, out.records(dataset)
+    first, swept, rows = experiment.points()[0], out.varying(experiment), out.records(dataset)
     metric = next(name for name in ("ser", "mse_x", "mse_h") if dataset[name].notnull().any())
     for row in rows:
         if out.number(row[metric]) != "-":
@@ -103,12 +80,13 @@ def _show(experiment: Experiment, dataset: xr.Dataset) -> None:
             row["interval"] += " *" if row["few_blocks"] == 1 else ""
     labels = ["receiver", *swept, *(["step"] if "step" in dataset.coords and dataset.step.ndim else [])]
     columns = {key: key for key in (*labels, metric)} | {"interval": "95% interval"}
-    columns |= {f"theory_{metric}": "theory"} | {
-        key: key for key in ("ber", "rate", "mse_x", "mse_h", "blocks")
-    }
+    others = ("ber", "rate", *["net_rate"] * ("pilots" in swept), "mse_x", "mse_h", "blocks")
+    columns |= {f"theory_{metric}": "theory"} | {key: key for key in others}
     columns |= {"warned": "warned"} if dataset.warned.any() else {}
     print(out.describe(first, without=swept), f"seed={experiment.seed}")
     out.show_table(rows, columns)
+    if experiment.study.target:
+        print("", *comparison_text(dataset), sep="\n")
     for rule in sorted({point.step_rule for point in experiment.points()} - {""}):
         out.say(rule + ("" if dataset.step.ndim else f" It is {dataset.step.item():.4g}."))
     if unconverged := int(dataset.unconverged.sum()):
@@ -135,4 +113,4 @@ def _plot(dataset: xr.Dataset, stem: Path) -> None:
     from qmimo.plot.style import save
 
     save(draw_study(dataset), stem)
-    out.say(f"Wrote {stem}.pdf and {stem}.png")
+    out.say(f"Wrote {stem}.pdf and {stem}.png, and their caption as {stem}.txt")

@@ -8,8 +8,9 @@ from typing import Any
 
 from qmimo.model.system import System
 from qmimo.planning.candidates import Candidates
+from qmimo.steps import is_covered
 from qmimo.theory.finite import forecast
-from qmimo.theory.predict import predict, require_assumptions
+from qmimo.theory.predict import predict
 
 
 def least(grid: Sequence[int], meets: Callable[[int], bool]) -> int | None:
@@ -29,11 +30,7 @@ def nearest_covered(system: System) -> System:
     """The system with independent fading and random pilots, and if need be equal taps on a full band."""
     fading: dict[str, Any] = {"correlation": 0.0, "rician": 0.0, "channels": None, "power_control": False}
     system = replace(system, gains=system.channel_gains, pilot_sequences="random", **fading)
-    try:
-        require_assumptions(system, "jcd")
-    except ValueError:
-        return replace(system, active=None, taps=system.delay_profile.size)
-    return system
+    return system if is_covered(system) else replace(system, active=None, taps=system.delay_profile.size)
 
 
 class Curve:

@@ -10,6 +10,7 @@ from qmimo.montecarlo.trial import Receiver, receiver_trial
 from qmimo.planning.candidates import RESOURCES, Candidates
 from qmimo.planning.confirm import MISSES, MOST_SAMPLES, Run, Walk, blocks_needed, is_too_large
 from qmimo.planning.curves import Curve
+from qmimo.steps import is_covered
 from qmimo.theory.finite import Forecast, forecast
 from qmimo.theory.predict import require_assumptions
 
@@ -109,7 +110,9 @@ def design(
     if find == "pilots" and scheme == "perfect_csir":
         raise ValueError("perfect_csir knows the channel, so it needs no pilots")
     candidates = Candidates(system, find, fixed_block, step, normalized_step)
-    curve, covered = Curve(candidates, scheme), _is_covered(system, scheme, required=not confirm)
+    curve, covered = Curve(candidates, scheme), is_covered(system, scheme)
+    if not confirm:  # the answer then rests on the theory alone
+        require_assumptions(system, scheme)
 
     answer, count = Design(find, ser, name), curve.least(ser)
     if confirm:
@@ -154,16 +157,6 @@ def _caution(receiver: str, warning: str, covered: bool) -> str:
     }
     found = "; it also ".join(reason for reason, holds in reasons.items() if holds)
     return found and f"Caution: the value below is unconfirmed, and the forecast {found}."
-
-
-def _is_covered(system: System, scheme: str, required: bool) -> bool:
-    try:
-        require_assumptions(system, scheme)
-    except ValueError as error:
-        if required:
-            raise ValueError(f"a design without confirmation rests on the theory alone; {error}") from None
-        return False
-    return True
 
 
 def _margin(curve: Curve, count: int | None) -> float:
