@@ -153,3 +153,10 @@ def test_the_rate_is_the_information_in_each_bit(snr):
 
 def test_the_predicted_rate_of_gaussian_data():
     assert predict(PAPER).rate == pytest.approx(math.log2(1 + predict(PAPER).snr_x))
+
+
+@pytest.mark.parametrize("scheme", ["jcd", "pilot_only"])
+def test_less_noise_never_hurts_an_array_with_some_ideal_adcs(scheme):
+    system = System(8, 64, 16, 200, 0, "16qam", [None, Quantizer.uniform(2, 0.7)] * 32)
+    sers = np.array([forecast(replace(system, snr_db=x), scheme).ser for x in (10, 20, 30, 60, math.inf)])
+    assert (sers[1:] < 1.01 * sers[:-1]).all()

@@ -8,7 +8,7 @@ from scipy.special import gammaincinv, ndtr
 
 from qmimo.model.system import System
 from qmimo.theory.output import output_channel
-from qmimo.theory.refined import _pilot_spectra
+from qmimo.theory.refined import pilot_spectra
 
 STANDARD_ERRORS = 3  # taken off a mean over random pilots, so that chance does not raise the bound
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
@@ -73,7 +73,7 @@ def _rotation_variances(system: System) -> np.ndarray:
 @lru_cache(maxsize=8)
 def _unit_sums(kind: str, users: int, pilots: int) -> np.ndarray:
     """The sums for the eigenvalues of X_t·X_tᴴ/K, which a sweep over SNRs and ADCs can share."""
-    spectra = _pilot_spectra(users, pilots) if kind == "random" else np.full((1, users), pilots / users)
+    spectra = pilot_spectra(users, pilots) if kind == "random" else np.full((1, users), pilots / users)
     return np.array([_pair_sums(spectrum) for spectrum in spectra])
 
 

@@ -13,13 +13,16 @@ COLUMNS = 2048  # in the fixed sample over which `scaling_errors` averages
 MOST_FEEDBACK = 0.6  # beyond this a column runs away rather than fluctuates
 
 
-def _precision(e: Ensemble, state: State, power: float = 1.0, extra_noise: float = 0.0) -> float:
+def _precision(e: Ensemble, state: State, power: float = 1.0, extra_noise: np.ndarray | float = 0.0) -> float:
     """The mean q̃_X in a column of `power` times the usual power."""
     q_x, total = 1 - mean_square_errors(state.snr_x, e.levels), 0.0
-    for group, q_h in enumerate(e.gains - e.channel_errors(state.snr_h)):
+    overlaps, extra = e.channel_overlaps(state.snr_h), np.full(e.alpha.size, extra_noise)
+    for alpha, q_h, more, (noise, thresholds) in zip(
+        e.alpha, overlaps, extra, e.met_by_a_column(state), strict=True
+    ):
         known = (q_h * q_x) @ e.shares
-        chi, _ = output_channel(known * power, e.noise + max(1 - known, 0) + extra_noise, e.adc(group))
-        total += e.alpha[group] * (q_h @ e.shares) * chi
+        chi, _ = output_channel(known * power, noise + max(1 - known, 0) + more, thresholds)
+        total += alpha * (q_h @ e.shares) * chi
     return total
 
 
@@ -41,7 +44,8 @@ def with_uneven_noise(
     terms, taken as gamma variables. Wrong symbols add noise, which makes more of them: with a loop gain g,
     their deviation grows by 1/(1 − g). `known_columns` per user have served to estimate the channel.
     """
-    mse_h = float(e.alpha @ e.channel_errors(state.snr_h) @ e.shares / e.alpha.sum())
+    by_group = e.channel_errors(state.snr_h) @ e.shares
+    mse_h = float(e.alpha @ by_group / e.alpha.sum())
     q_h, spacing = e.gains * (1 - mse_h), e.levels[1] - e.levels[0]
     wrong, more_wrong = (q_h * mean_square_errors(snr * x, e.levels) * (1 - 1 / users) for x in (1, 0.99))
     interference = float(wrong @ e.shares)
@@ -49,10 +53,13 @@ def with_uneven_noise(
     from_data = math.sqrt(5 / 8 * spacing**2 * (q_h * wrong) @ e.shares / users)
     # The Marchenko–Pastur spread of the error's covariance, and the spread of the column's power.
     crowding = min((1 - mse_h) ** 2 / known_columns, users / (users + 1)) if known_columns else 0.0
-    from_channel = mse_h * math.sqrt((crowding / (1 - crowding) + 2 * np.var(e.levels**2)) / users)
+    from_channel = mse_h * math.sqrt(
+        (crowding / (1 - crowding) / e.modes.size + 2 * np.var(e.levels**2)) / users
+    )
     if (probe := math.hypot(from_data, from_channel)) < 1e-15:
         return snr, 0.0
-    loss = max(_precision(e, state) / _precision(e, state, extra_noise=probe) - 1, 0) / probe
+    probes = np.hypot(from_data, from_channel * by_group / max(mse_h, 1e-300))  # each ADC has its own error
+    loss = max(_precision(e, state) / _precision(e, state, extra_noise=probes) - 1, 0) / probe
     feedback = loss * float((more_wrong - wrong) @ e.shares) / 0.01
 
     data, data_weights = _gamma_rule(interference, from_data / (1 - min(feedback, MOST_FEEDBACK)))

@@ -18,6 +18,7 @@ TOLERANCE = 1e-7  # of the fixed point
 PASSES = 20  # of its correction; three or four are usual
 HIGH_SER = 0.05  # above it the alphabet no longer fixes the rotation
 STRONG_FEEDBACK = 1 / 3  # it more than doubles the variance of a column's noise
+FEW_SUBCARRIERS = 32  # the mapping of OFDM was checked from here on
 MINOR = 0.25  # the most that a roughly known term may add to the SER without a warning
 MINOR_FOR_MSE = 0.1
 HIDDEN_AMPLITUDE = (
@@ -43,7 +44,7 @@ def forecast(system: System, scheme: str = "jcd") -> Forecast:
     neighbouring symbols as often as the N antennas do. For Gaussian data it adds the rotation U that only
     the pilots fix: mse_X = 1 − q_X·|E U|². See docs/forecast.md.
 
-    `scheme` and the systems that it refuses are those of `predict`.
+    `scheme` and the systems that it refuses are those of `predict`, and OFDM with Gaussian data.
 
     >>> small = System(users=8, antennas=32, pilots=16, data=200, snr_db=5)
     >>> print(f"{forecast(small).ser:.2g}")  # predict has 0.00053
@@ -51,6 +52,8 @@ def forecast(system: System, scheme: str = "jcd") -> Forecast:
     """
     scheme = checks.one_of("scheme", scheme, SCHEMES)
     require_assumptions(system, scheme)
+    if not system.alphabet.discrete:
+        system.require_flat("forecast for Gaussian data")
     scheme = "pilot_only" if scheme == "jcd" and system.data == 0 else scheme
     e = _thinned(Ensemble.of(system))
     found = (_qam if system.alphabet.discrete else _gaussian)(system, e, scheme)
@@ -67,11 +70,11 @@ def _thinned(e: Ensemble) -> Ensemble:
     return e._replace(thresholds=np.concatenate(kept), offsets=np.cumsum([0, *map(len, kept)]))
 
 
-def _channel_error(e: Ensemble, state: State, users: int, radial: float) -> float:
+def _channel_error(e: Ensemble, state: State, users: int) -> float:
     """The paper's mse_H, and the length of each antenna's row, which coarse ADCs hide."""
-    errors = e.channel_errors(state.snr_h) + e.gains * columns.length_error(
-        e.gains * state.snr_h, users, radial
-    )
+    radial = columns.radial_share(e._replace(wideband=False), state)  # of the samples in time
+    lengths = columns.length_error(e.gains * state.snr_h, users * e.modes.size, radial)
+    errors = e.channel_errors(state.snr_h) + e.gains * lengths
     return float(e.alpha @ errors @ e.shares / e.alpha.sum())
 
 
@@ -79,7 +82,7 @@ def _qam(system: System, e: Ensemble, scheme: str) -> Forecast:
     users = system.users
     state, feedback = _corrected_fixed_point(e, scheme, users)
     snr, radial = state.snr_x, columns.radial_share(e, state)
-    if scheme == "pilot_only" and np.isfinite(snr).all():
+    if scheme == "pilot_only" and np.isfinite(snr).all() and not e.wideband:
         ratios = pilots.uneven_estimate(e, state, pilots.spectra(users, system.pilots))
         snr = snr_for_error_rate(np.outer(snr, ratios), np.full(ratios.size, 1 / ratios.size), e.levels)
     plain = float(symbol_error_rate(snr, e.levels) @ e.shares)
@@ -88,22 +91,27 @@ def _qam(system: System, e: Ensemble, scheme: str) -> Forecast:
     scaling *= 1 - plain / guess
     if scaling > 1e-6 * plain:  # as the SNR that has this SER, for mse_X and the rate
         snr = snr_for_error_rate(snr[:, None], np.ones(1), e.levels, plus=scaling)
-    swapped = pilots.mislabelled(users * e.shares, system.pilots) * (scheme != "perfect_csir")
+    active = math.prod(system.tone_shape)
+    swapped = pilots.mislabelled(users * e.shares, system.pilots * active) * (scheme != "perfect_csir")
+    pilots_each = system.pilots * system.subcarriers / (users * np.count_nonzero(system.delay_profile))
 
     def mean(values: np.ndarray, if_swapped: float) -> float:
         return float((values + swapped * (if_swapped - values)) @ e.shares)
 
     ser = mean(symbol_error_rate(snr, e.levels), guess)
-    mse_h = _channel_error(e, state, users, radial)
+    mse_h = _channel_error(e, state, users)
     doubts = {
-        "with fewer pilots than users, receivers may not find the solution that exists": (
-            scheme != "perfect_csir" and system.pilots < users
+        "with fewer pilots than users (times taps), receivers may not find the solution that exists": (
+            scheme != "perfect_csir" and pilots_each < 1
         ),
         "many errors come from the rare blocks in which two users have the same pilot up to a factor": (
             swapped @ e.shares * guess > MINOR * (plain + scaling)
         ),
         # The second: the column's length is less certain than all its other directions together.
         HIDDEN_AMPLITUDE: scaling > MINOR * plain or (e.levels.size > 2 and radial < 1 / (2 * users + 1)),
+        "so few subcarriers do not make an ADC's input Gaussian, as the mapping to a flat system assumes": (
+            e.wideband and e.thresholds.size > 0 and active < FEW_SUBCARRIERS
+        ),
         f"above an SER of {HIGH_SER} the symbols no longer fix the channel, and receivers do worse": (
             scheme == "jcd" and ser > HIGH_SER
         ),
@@ -111,7 +119,7 @@ def _qam(system: System, e: Ensemble, scheme: str) -> Forecast:
             feedback > STRONG_FEEDBACK
         ),
         "with under two pilots a user, the SER rests on the few blocks whose pilots are nearly dependent": (
-            scheme == "pilot_only" and system.pilots < 2 * users
+            scheme == "pilot_only" and pilots_each < 2
         ),
     }
     return Forecast(
@@ -145,7 +153,7 @@ def _gaussian(system: System, e: Ensemble, scheme: str) -> Forecast:
     users = system.users
     state = replica.solve(e, scheme, tolerance=TOLERANCE)
     radial = columns.radial_share(e, state)
-    mse_h = _channel_error(e, state, users, radial)
+    mse_h = _channel_error(e, state, users)
     snr = state.snr_x[None]
     if scheme == "pilot_only":
         snr = np.outer(pilots.uneven_estimate(e, state, pilots.spectra(users, system.pilots)), state.snr_x)

@@ -30,17 +30,16 @@ def equivalent_snr(e: Ensemble, state: State, users: int) -> np.ndarray:
     others = e.shares - np.eye(e.shares.size) / users  # (own class, class)
 
     sums = np.zeros((3, e.gains.size, slopes.size, nodes.size))
-    for group, snr_h in enumerate(state.snr_h):
-        mse_h = e.channel_errors(snr_h)
-        q_h = mse_h * e.gains * snr_h
+    for group, (thermal, thresholds) in enumerate(e.met_by_a_column(state)):
+        mse_h, q_h = e.channel_errors(state.snr_h[group]), e.channel_overlaps(state.snr_h[group])
         # Per real part: what is not known, then the other symbols and this symbol's other part.
-        noise = (e.noise + mse_h @ e.shares + (q_h * mse_x) @ e.shares * (1 - 1 / users)) / 2
+        noise = (thermal + mse_h @ e.shares + (q_h * mse_x) @ e.shares * (1 - 1 / users)) / 2
         known = q_h * (1 - mse_x)
         mean = others @ known + q_h / (2 * users)
         deviation = np.sqrt(squares.var() * (2 * others @ known**2 + q_h**2 / users) / users)
         rest = np.maximum(mean[:, None] + deviation[:, None] * nodes, 2 * squares.min() * mean[:, None]) / 2
         gap = q_h * spacing**2 / (2 * users)
-        sums += 2 * users * e.alpha[group] * _one_adc(e.adc(group), noise, gap, slopes, rest)
+        sums += 2 * users * e.alpha[group] * _one_adc(thresholds, noise, gap, slopes, rest)
 
     log_overlap, mean, variance = sums
     spread = np.sqrt(np.maximum(variance, 1e-300))

@@ -7,7 +7,7 @@ import numpy as np
 
 from qmimo import checks
 from qmimo.model.system import System
-from qmimo.theory import replica
+from qmimo.theory import replica, wideband
 from qmimo.theory.scalar import bit_rate, mean_square_errors, symbol_error_rate
 
 SCHEMES = ("jcd", "pilot_only", "perfect_csir")
@@ -22,7 +22,7 @@ class Prediction:
     mse_h: float
     snr_x: float  # q̃_X in Y = √q̃_X·X + CN(0, 1)
     snr_h: float  # q̃_H in Y = √q̃_H·H + CN(0, 1)
-    free_entropy: float  # in nats per K²
+    free_entropy: float  # in nats per K²; NaN for OFDM
     # Bits a data symbol of one user: see `bit_rate`. It is no field, so that `astuple` keeps its length.
     rate: InitVar[float] = math.nan
 
@@ -37,7 +37,7 @@ def predict(system: System, scheme: str = "jcd") -> Prediction:
     ValueError, and an iteration that does not converge raises ArithmeticError.
 
     For jcd it promises more than a receiver can attain at low SNR, with Gaussian data, and with fewer
-    pilots than users; see docs/optimum.md.
+    pilots than users; see docs/optimum.md. OFDM is mapped to a flat system, which is heuristic.
 
     >>> round(predict(System(users=50, antennas=200, pilots=50, data=450, snr_db=5)).ser, 5)
     0.00092
@@ -50,6 +50,8 @@ def fixed_points(system: System, scheme: str = "jcd") -> tuple[Prediction, ...]:
 
     Of two, the one with the higher `free_entropy` is the Bayes optimum; message passing finds the first.
     """
+    require_assumptions(system, scheme)
+    system.require_flat("fixed_points")
     first, second = (_predict(system, scheme, informed) for informed in (False, True))
     return (first,) if math.isclose(first.snr_x, second.snr_x, rel_tol=1e-5) else (first, second)
 
@@ -71,6 +73,8 @@ def require_assumptions(system: System, scheme: str) -> None:
                 f"{given}; "
                 "simulate it instead"
             )
+    if system.wideband:
+        wideband.require_covered(system)
 
 
 def _predict(system: System, scheme: str, informed: bool) -> Prediction:
@@ -95,6 +99,6 @@ def _predict(system: System, scheme: str, informed: bool) -> Prediction:
         mse_h=float(antenna_shares @ e.channel_errors(snr_h) @ e.shares) * gain,
         snr_x=float(snr_x @ e.shares) / system.data_power,
         snr_h=float(antenna_shares @ snr_h @ e.shares) / gain,
-        free_entropy=float(entropy),
+        free_entropy=math.nan if system.wideband else float(entropy),
         rate=float([bit_rate(snr, system.alphabet) for snr in snr_x] @ e.shares),
     )

@@ -26,6 +26,7 @@ def predict_pilot_only_refined(system: System) -> Prediction:
     once. It needs equal gains and one ADC type. `mse_h` and `snr_h` are the paper's; `free_entropy` is NaN.
     """
     paper = replace(predict(system, "pilot_only"), free_entropy=math.nan)
+    system.require_flat("predict_pilot_only_refined")
     e = replica.Ensemble.of(system)
     if e.gains.size > 1 or e.alpha.size > 1:
         raise ValueError(
@@ -37,7 +38,7 @@ def predict_pilot_only_refined(system: System) -> Prediction:
     gain = float(system.user_gains[0])
     # The noise of the unquantized pilots that would leave this mse_H, from q̃_H = β_t/(noise + mse_H).
     pilot_noise = max(e.beta_t / (paper.snr_h * gain) - paper.mse_h / gain, 1e-12)
-    spectra = _pilot_spectra(system.users, system.pilots)
+    spectra = pilot_spectra(system.users, system.pilots)
     snr_x, mse_x = np.array([data_phase(e, pilot_noise / (s + pilot_noise)) for s in spectra]).T
     if np.isnan(snr_x).any():
         raise replica.NotConverged(f"the refined fixed point did not converge in {replica.MAX_STEPS} steps")
@@ -51,7 +52,7 @@ def predict_pilot_only_refined(system: System) -> Prediction:
 
 
 @lru_cache(maxsize=8)
-def _pilot_spectra(users: int, pilots: int) -> np.ndarray:
+def pilot_spectra(users: int, pilots: int) -> np.ndarray:
     """Eigenvalues of X·Xᴴ/K, a row for each draw. Large matrices vary less, so fewer are needed.
 
     The Marchenko–Pastur limit would not do: with square pilots at high SNR a few small eigenvalues decide

@@ -12,7 +12,8 @@ import numpy as np
 from qmimo.jit import kernel
 from qmimo.model.system import System
 from qmimo.theory.output import output_channel
-from qmimo.theory.scalar import scalar_channel
+from qmimo.theory.scalar import mean_square_errors, scalar_channel
+from qmimo.theory.wideband import band_precision, mode_powers
 
 TOLERANCE = 1e-11  # on the relative change of every equivalent SNR in one step
 MAX_STEPS = 200_000
@@ -37,6 +38,9 @@ class Ensemble(NamedTuple):
     beta_d: float
     pilot_power: float
     noise: float
+    modes: np.ndarray  # the powers of a user's independent channels to an antenna: one, or OFDM's L
+    occupied: float  # the share of the subcarriers that are active
+    wideband: bool
 
     @classmethod
     def of(cls, system: System) -> "Ensemble":
@@ -45,6 +49,7 @@ class Ensemble(NamedTuple):
         gains, counts = np.unique(system.user_gains / gain, return_counts=True)
         thresholds = [np.array(adc.thresholds if adc else ()) for adc, _ in system.adc_groups]
         antennas = np.array([np.arange(system.antennas)[rows].size for _, rows in system.adc_groups])
+        modes, active = mode_powers(system), math.prod(system.tone_shape)
         return cls(
             alpha=antennas / system.users,
             thresholds=np.concatenate(thresholds) / math.sqrt(power),
@@ -52,10 +57,13 @@ class Ensemble(NamedTuple):
             gains=gains,
             shares=counts / system.users,
             levels=system.alphabet.levels,
-            beta_t=system.pilots / system.users,
-            beta_d=system.data / system.users,
+            beta_t=system.pilots * active / (modes.size * system.users),
+            beta_d=system.data * active / (modes.size * system.users),
             pilot_power=system.pilot_power / system.data_power,
             noise=max(system.noise / power, NOISELESS),
+            modes=modes,
+            occupied=active / system.subcarriers,
+            wideband=system.wideband,
         )
 
     def adc(self, group: int) -> np.ndarray:
@@ -64,7 +72,24 @@ class Ensemble(NamedTuple):
 
     def channel_errors(self, snr_h: np.ndarray) -> np.ndarray:
         """mse_H for each group and class."""
-        return self.gains / (1 + self.gains * snr_h)
+        powers = self.gains[:, None] * self.modes
+        return np.mean(powers / (1 + powers * snr_h[..., None]), axis=-1)
+
+    def channel_overlaps(self, snr_h: np.ndarray) -> np.ndarray:
+        """q_H = c_H − mse_H, without the cancellation."""
+        powers = self.gains[:, None] * self.modes
+        return np.mean(powers**2 * snr_h[..., None] / (1 + powers * snr_h[..., None]), axis=-1)
+
+    def met_by_a_column(self, state: "State") -> list[tuple[float, np.ndarray]]:
+        """Each group's noise and thresholds. One subcarrier of OFDM meets the ADC only as more noise."""
+        if not self.wideband:
+            return [(self.noise, self.adc(group)) for group in range(self.alpha.size)]
+        mse_x, met = mean_square_errors(state.snr_x, self.levels), []
+        for group, mse_h in enumerate(self.channel_errors(state.snr_h)):
+            unknown = (self.gains * mse_x + (1 - mse_x) * mse_h) @ self.shares
+            chi = band_precision(max(1 - unknown, 0.0), unknown, self.noise, self.adc(group), self.occupied)
+            met.append((max(1 / chi - unknown, self.occupied * self.noise), np.empty(0)))
+        return met
 
 
 class State(NamedTuple):
@@ -87,8 +112,10 @@ def update(e: Ensemble, snr_h: np.ndarray, snr_x: np.ndarray) -> tuple[np.ndarra
     for g in range(e.alpha.size):
         known_t = unknown_t = known_d = unknown_d = 0.0
         for k in range(classes):
-            mse_h = e.gains[k] / (1 + e.gains[k] * snr_h[g, k])
-            q_h[k] = mse_h * e.gains[k] * snr_h[g, k]
+            mse_h = q_h[k] = 0.0
+            for mode in e.modes:
+                error = e.gains[k] * mode / (1 + e.gains[k] * mode * snr_h[g, k]) / e.modes.size
+                mse_h, q_h[k] = mse_h + error, q_h[k] + error * e.gains[k] * mode * snr_h[g, k]
             known_t += e.shares[k] * q_h[k] * e.pilot_power
             unknown_t += e.shares[k] * mse_h * e.pilot_power
             known_d += e.shares[k] * q_h[k] * q_x[k]
@@ -96,6 +123,9 @@ def update(e: Ensemble, snr_h: np.ndarray, snr_x: np.ndarray) -> tuple[np.ndarra
         thresholds = e.thresholds[e.offsets[g] : e.offsets[g + 1]]
         chi_t, log_t = output_channel(known_t, e.noise + unknown_t, thresholds)
         chi_d, log_d = output_channel(known_d, e.noise + unknown_d, thresholds)
+        if e.occupied < 1:
+            chi_t = band_precision(known_t, unknown_t, e.noise, thresholds, e.occupied)
+            chi_d = band_precision(known_d, unknown_d, e.noise, thresholds, e.occupied)
         for k in range(classes):
             new_h[g, k] = e.beta_t * e.pilot_power * chi_t + e.beta_d * q_x[k] * chi_d
             new_x[k] += e.alpha[g] * q_h[k] * chi_d
