@@ -90,7 +90,9 @@ def _assumed(axes: Axes, block_axis: str | None, from_numpy: bool) -> list[Names
     layouts = [matrix, *([stacks[block_axis]] if block_axis else stacks.values())]
     is_real_stack = axes.shape[1:] == (axes.antennas, axes.users)  # for two users
     iq = ["iq"] * (axes.real and len(axes.shape) > 2 and axes.shape[-1] == 2 and not is_real_stack)
-    found = axes.fitting(layout + iq for layout in layouts if len(layout + iq) <= len(axes.shape))
+    # Channel models keep axes of length 1, such as for a user's single antenna.
+    rank = len(axes.long if len(axes.shape) > len(stacks["first"] + iq) else axes.shape)
+    found = axes.fitting(layout + iq for layout in layouts if len(layout + iq) <= rank)
     # NumPy's own order is blocks first.
     return found[:1] if from_numpy and found and axes.count(found[0], "user") == axes.users else found
 
