@@ -1,5 +1,6 @@
 import re
 import shutil
+import shutil
 import subprocess
 import sys
 from importlib import import_module
@@ -106,6 +107,22 @@ def test_the_precise_preset_gives_up_only_on_points_beyond_the_papers_blocks(roo
     for point, receiver, _ in (cells[cell] for cell in plan.experiment.out_of_reach):
         at = archive["ser_simulated"].sel(bits=point.bits, snr_db=point.snr_db, receiver=receiver.name)
         assert at.symbol_errors == 0 or at.blocks > study.error_free_blocks
+
+
+@pytest.mark.parametrize("preset", [[], ["preset=smoke"], ["preset=precise", "blocks=7"]])
+def test_an_edited_copy_of_the_config_acts_as_the_edit_would(root, tmp_path, preset):
+    text = (root / "config.yaml").read_text(encoding="utf-8")
+    text = text.replace("seed: 0", "seed: 1").replace("  correlated_array:", "  renamed:")
+    (tmp_path / "config.yaml").write_text(text, encoding="utf-8")
+    shutil.copytree(root / "workflow", tmp_path / "workflow")
+    config = load_config(root, [tmp_path / "config.yaml"], preset)
+    assert config == load_config(tmp_path, [], preset)
+    assert (config.seed, list(config.studies)) == (1, ["pilot_budget", "renamed"])
+
+
+def test_quotes_keep_an_option_of_the_users_as_text(load):
+    config = load("studies: {x: {receivers: {name: 'mine:detect', tag: '7', depth: 7}}}")
+    assert config.studies["x"].receivers[0].options == {"tag": "7", "depth": 7}
 
 
 def test_the_paper_preset_makes_hundreds_of_jobs(root):

@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import pairwise
+from operator import or_
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ import yaml
 from pydantic import ValidationError
 
 from qmimo.config.layers import combine
+from qmimo.config.receiver import Quoted
 from qmimo.config.run import Config
 from qmimo.config.spelling import range_part, require_clear_list
 from qmimo.config.study import explain
@@ -31,22 +34,26 @@ def load_config(
 ) -> Config:
     """`root`/config.yaml, then the preset if one is named, then each overlay file, then `overrides`.
 
+    An overlay with `variants` is an edited copy of config.yaml: its sections replace those, under the preset.
+
     `overrides` is a mapping, or the `key=value` words of `--config` as they were typed. The words are better:
     by the time that Snakemake has made a mapping of them, `10.000` has become 10.
     """
-    layers = [_from_file(path) for path in (root / "config.yaml", *overlays)]
+    first, *others = (_from_file(path) for path in (root / "config.yaml", *overlays))
+    bases = [first, *(layer for layer in others if layer.has_variants())]
+    layers = [*bases, *(layer for layer in others if not layer.has_variants())]
     if isinstance(overrides, Mapping):
         layers.append(_Layer("", dict(overrides)))
     else:
         layers += map(_from_word, overrides or ())
     presets = [name for layer in layers if not is_null(name := layer.settings.pop("preset", None))]
     if presets:
-        layers.insert(1, _from_file(_preset_file(root, str(presets[-1]))))
+        layers.insert(len(bases), _from_file(_preset_file(root, str(presets[-1]))))
     variants = [layer.settings["variant"] for layer in layers if "variant" in layer.settings]
     places = _Places(str(variants[-1]).lower() if variants else "")
-    base, *others = (places.checked(layer, layer.settings, ()) for layer in layers)
+    checked = [places.checked(layer, layer.settings, ()) for layer in layers]
     try:
-        return combine(base, others)
+        return combine(reduce(or_, checked[: len(bases)]), checked[len(bases) :])
     except ValueError as error:
         faults = explain(error) if isinstance(error, ValidationError) else str(error)
         raise ValueError("\n".join(places.of(fault) + fault for fault in faults.splitlines())) from None
@@ -61,6 +68,9 @@ class _Layer:
     lines: dict[Keys, int] | None = None
     budget: Iterator[int] = field(default_factory=lambda: iter(range(MAX_NODES)))
 
+    def has_variants(self) -> bool:
+        return any(keys[0] in ("paper", "studies") and keys[2:] == ("variants",) for keys in self.lines or ())
+
     def place(self, keys: Keys) -> str:
         line = f", line {self.lines[keys]}" if self.lines and keys in self.lines else ""
         return f"{self.source}{line}: " if self.source else ""
@@ -73,7 +83,7 @@ class _Layer:
         if next(self.budget, None) is None:
             raise self.fault((), f"its aliases expand to more than the {MAX_NODES} values allowed")
         if isinstance(node, yaml.ScalarNode):
-            return node.value
+            return Quoted(node.value) if node.style else node.value
         if isinstance(node, yaml.MappingNode):
             return self._read_mapping(node, keys)
         if node.flow_style and keys:  # type: ignore[attr-defined]
