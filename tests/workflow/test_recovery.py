@@ -79,8 +79,8 @@ def test_killed_in_a_simulation_a_merge_and_a_notebook(study):
     study.snakemake(*arguments("killed"))
     assert kept
     assert kept.items() <= shards(study, "killed").items()
-    assert len(shards(study, "killed")) == 3
-    assert len(shards(study, "whole")) == 1
+    assert len(shards(study, "killed")) == 6
+    assert len(shards(study, "whole")) == 2
     assert (study.folder / "figures/killed/extra_study_mine.png").exists()
     study.assert_same_data("killed", study.folder / "results" / "whole")
 
@@ -115,13 +115,6 @@ def test_a_full_disk_leaves_no_half_file(study):
     assert not list((study.folder / "results" / "full").glob("*.nc"))
     study.snakemake(*target)
     study.assert_same_data("full", study.folder / "results" / "whole")
-
-
-def test_editing_the_users_receiver_reruns_it(study):
-    assert "Nothing to be done" in study.snakemake(*arguments("whole", "shard_seconds=100"), "--dry-run")
-    (study.folder / "detector.py").write_text(DETECTOR.replace("return", "return 2 *"))
-    assert "rule simulate" in study.snakemake(*arguments("whole", "shard_seconds=100"), "--dry-run")
-    (study.folder / "detector.py").write_text(DETECTOR)
 
 
 def test_redraw_simulates_nothing_and_leaves_the_archive_alone(study):

@@ -19,6 +19,22 @@ from qmimo.workflow.stamps import require_planned
 
 OUTPUTS = read_outputs(Path(__file__).parents[2] / "notebooks")
 TITLE = """<script>alert(1)</script> $x^$ `touch pwned` $(touch pwned) {run} 50% & "it's" | *"""
+STUDIES = {
+    "pilot_budget": {"title": TITLE},
+    "correlated_array": {
+        "sweep": {"snr_db": [0, 20]},
+        "target": {"ser": 0.1},
+        "notebook": "notebooks/extra_study_correlated_array.ipynb",
+    },
+}
+LOOKS = """
+import warnings
+from matplotlib.figure import Figure
+
+def draw(stem):
+    warnings.warn("this figure is empty")
+    Figure().savefig(f"{stem}.png")
+"""
 SMOKE = ("--cores", "2", "--configfile", "workflow/presets/smoke.yaml", "title.yaml")
 
 
@@ -33,8 +49,12 @@ def study(new_study, tmp_path_factory):
     (study.folder / "notebooks/extra_added.ipynb").write_text(notebook, encoding="utf-8")
     (temporary := tmp_path_factory.mktemp("long") / ("t" * 120)).mkdir()
     study.env["TMPDIR"] = str(temporary)
-    (study.folder / "title.yaml").write_text(json.dumps({"studies": {"pilot_budget": {"title": TITLE}}}))
-    study.snakemake(*SMOKE)
+    own = json.loads(notebook)
+    own["cells"][-2]["source"] = "import looks\nlooks.draw(output)"
+    (study.folder / "notebooks/extra_study_correlated_array.ipynb").write_text(json.dumps(own))
+    (study.folder / "looks.py").write_text(LOOKS)
+    (study.folder / "title.yaml").write_text(json.dumps({"studies": STUDIES}))
+    study.said = study.snakemake(*SMOKE)
     return study
 
 
@@ -63,6 +83,30 @@ def test_an_experiment_is_one_entry_and_one_notebook(study, results):
     assert open_dataset(results / "added.nc").blocks.values.tolist() == [[2, 2]]
     assert (study.folder / "figures/smoke/extra_added.pdf").exists()
     assert "extra_added.png" in (results / "beyond.md").read_text(encoding="utf-8")
+
+
+def test_a_study_gets_its_caption_its_own_notebook_and_its_targets_table(study, results):
+    assert "16QAM" in (study.folder / "figures/smoke/extra_study_pilot_budget.txt").read_text(
+        encoding="utf-8"
+    )
+    assert "looks.draw" in (results / "notebooks/extra_study_correlated_array.ipynb").read_text()
+    assert "this figure is empty" in study.said
+    with (results / "correlated_array_target.csv").open(encoding="utf-8") as file:
+        assert 0 < float(next(csv.DictReader(file))["required_snr_db"]) < 20
+    assert "lmmse" in (results / "correlated_array_target.tex").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_other_ways_to_run_snakemake_work_or_are_refused_by_name(study, tmp_path):
+    assert "--no-hooks would skip the lock" in study.snakemake("--no-hooks", *SMOKE, fails=True)
+    (tmp_path / "Snakefile").write_text(
+        f"module m:\n    snakefile: {str(study.folder / 'Snakefile')!r}\nuse rule * from m as m_*"
+    )
+    assert "with `module`" in study.snakemake("-n", "-s", tmp_path / "Snakefile", fails=True)
+    redrawn = planned(study.snakemake("redraw", "-n", "-d", tmp_path))
+    assert redrawn["figure"] >= {name for name in OUTPUTS if name.startswith("fig")}
+    lints = re.findall(r"^ +\* (.*)", study.snakemake("--lint", fails=True), re.MULTILINE)
+    assert set(lints) == {"Specify a conda environment or container for each rule.:"}
 
 
 def test_datasets_describe_themselves(results):
@@ -113,7 +157,9 @@ def copy(study, new_study):
 
 
 def test_a_second_run_has_nothing_to_do(study):
-    assert "Nothing to be done" in study.snakemake("all", "fig5", "table1", "extra_added", *SMOKE)
+    assert "Nothing to be done" in study.snakemake(
+        "all", "fig5", "table1", "extra_added", "extra_study_pilot_budget", *SMOKE
+    )
 
 
 def test_benchmarks_show_each_jobs_memory(results):
@@ -138,6 +184,8 @@ def test_exactly_the_stale_results_are_redone_whatever_their_times(copy):
     shutil.copy2(figures / "fig1_system.pdf", figures / "fig2_algorithm.pdf")
     shutil.rmtree(results / "work/finite_size")
     (results / "table1.tex").unlink()
+    (results / "correlated_array_target.tex").write_text("")
+    (copy.folder / "looks.py").write_text(LOOKS.replace("empty", "blank"))
     notebook = copy.folder / "notebooks/fig3_factor_graph.ipynb"
     notebook.write_bytes(notebook.read_bytes().replace(b'"# ', b'"# Our ', 1))
     os.utime(notebook, (1e9, 1e9))
@@ -148,6 +196,8 @@ def test_exactly_the_stale_results_are_redone_whatever_their_times(copy):
         "predict": {"step_sensitivity"},
         "figure": {"extra_added", "extra_step_sensitivity", "fig2_algorithm", "fig3_factor_graph"},
         "table": {"table1"},
+        "own_figure": {"extra_study_correlated_array"},
+        "target_table": {"correlated_array"},
     } | {rule: set() for rule in ("claims", "report", "all")}
 
 

@@ -1,6 +1,7 @@
 # The validated config, and the names that every stage uses.
 
 import json
+import os
 import re
 import sys
 from itertools import groupby
@@ -21,10 +22,13 @@ from qmimo.workflow.rules import (
     redo,
     require_planned,
     require_publishable,
+    require_supported,
     stamp_path,
+    tabling_code,
     target_name,
 )
 
+require_supported(workflow)
 ROOT = Path(workflow.basedir)
 try:
     # Our own reader, since Snakemake's lets duplicate keys through and cannot read UTF-16.
@@ -34,15 +38,22 @@ try:
 except ValueError as error:
     sys.exit(f"The config is not valid, so nothing was run.\n{error}")
 
+NOTEBOOKS = {STUDY_PREFIX + name: Path(x.notebook) for name, x in CONFIG.studies.items() if x.notebook}
+# A study's own notebook may lie among the paper's, but it is drawn only for that study.
+OUTPUTS = {
+    name: x for name, x in OUTPUTS.items() if Path("notebooks", f"{name}.ipynb") not in NOTEBOOKS.values()
+}
 TABLES = [name for name in OUTPUTS if name.startswith("table")]
 FIGURES = [name for name in OUTPUTS if name not in TABLES]
 OUTPUTS |= {STUDY_PREFIX + name: (name,) for name in CONFIG.studies}
+TARGETS = {name: f"{name}_target" for name, plan in STUDIES.items() if plan.experiment.study.target}
 try:
-    require_planned(sys.argv[1:], [CONFIG.run, REDRAWN, ARCHIVE], [*STUDIES, *OUTPUTS])
+    require_planned(sys.argv[1:], [CONFIG.run, REDRAWN, ARCHIVE], [*STUDIES, *OUTPUTS, *TARGETS.values()])
 except ValueError as error:
     sys.exit(f"Nothing was run: {error}")
 
 RESULTS = f"results/{CONFIG.run}"
+ARCHIVED = os.path.relpath(ROOT / "results" / ARCHIVE)  # which is not in the working folder after -d
 
 
 def job(wildcards, output):
@@ -73,6 +84,7 @@ class Stamped:
         self.rule_name, self.key, self.needs, self.by_content = rule_name, key, needs, by_content
 
     def inputs(self, wildcards):
+        require_supported(workflow)
         stamp = self._stamp(wildcards)
         if any(Path(path).exists() for path in stamp.outputs) and not stamp.holds():
             redo(workflow, stamp.outputs)
@@ -92,6 +104,10 @@ def growing(first):
     return lambda wildcards, attempt: first * attempt
 
 
+def part(wildcards):
+    return STUDIES[wildcards.study].simulations[wildcards.identity]
+
+
 def merging(rule_name):
     return Stamped(
         rule_name, lambda w: STUDIES[w.study].key, lambda w: STUDIES[w.study].parts(reusing()), False
@@ -100,15 +116,15 @@ def merging(rule_name):
 
 def notebook_of(wildcards):
     """It is no input, where Snakemake would read braces in its path as wildcards. The stamp covers it."""
-    own = wildcards.name in FIGURES + TABLES
-    return ROOT / "notebooks" / f"{wildcards.name if own else 'study'}.ipynb"
+    stem = wildcards.name if wildcards.name in FIGURES + TABLES else "study"
+    return NOTEBOOKS.get(wildcards.name) or Path(ROOT, "notebooks", f"{stem}.ipynb")
 
 
 def drawing(rule_name):
     return Stamped(
         rule_name,
         lambda w: digest([w.run, drawing_code(notebook_of(w))]),
-        lambda w: datasets(OUTPUTS[w.name], f"results/{ARCHIVE}" if w.run == REDRAWN else RESULTS),
+        lambda w: datasets(OUTPUTS[w.name], ARCHIVED if w.run == REDRAWN else RESULTS),
     )
 
 
@@ -117,9 +133,18 @@ def files_of(names, run=CONFIG.run):
     return [f"results/{run}/{x}.csv" if x in TABLES else f"figures/{run}/{x}.png" for x in names]
 
 
-def is_archived(name):
-    """A new experiment is not, until the archive is refreshed."""
-    return all(Path(path).exists() for path in datasets(OUTPUTS[name], f"results/{ARCHIVE}"))
+def target_tables(studies):
+    return [f"{RESULTS}/{TARGETS[name]}.csv" for name in studies if name in TARGETS]
+
+
+def redrawn(wildcards):
+    """A new experiment is not in the archive until that is refreshed."""
+    lacking = [x for x in FIGURES + TABLES if not all(map(os.path.exists, datasets(OUTPUTS[x], ARCHIVED)))]
+    if not any(Path(ARCHIVED).glob("*.nc")):
+        sys.exit(f"Nothing was run: redraw needs the datasets in {ARCHIVED}, and there are none.")
+    if lacking:
+        print(f"Warning: {ARCHIVED} lacks the data of {', '.join(lacking)}.", file=sys.stderr)
+    return files_of([name for name in FIGURES + TABLES if name not in lacking], REDRAWN)
 
 
 def publishable_report(wildcards):

@@ -10,9 +10,9 @@ localrules:
 
 # A shard's path holds a hash of all that it depends on, so Snakemake need not watch its parameters.
 rule simulate:
-    """One shard: a range of blocks at every point of a study."""
+    """One shard: a range of blocks at every point, for our receivers or for one of the user's."""
     input:
-        lambda w: [ancient(path) for path in STUDIES[w.study].earlier_shards(int(w.start))],
+        lambda w: [ancient(path) for path in part(w).earlier_shards(int(w.start))],
     output:
         f"{RESULTS}/work/{{study}}/{{identity,[0-9a-f]+}}/{{start,[0-9]+}}-{{stop,[0-9]+}}.npz",
     log:
@@ -21,11 +21,11 @@ rule simulate:
         f"{RESULTS}/benchmarks/simulate/{{study}}-{{identity}}-{{start}}-{{stop}}.tsv"
     priority: 1  # the long jobs first, so that short ones fill the last minute
     resources:
-        mem_mb=lambda w, attempt: STUDIES[w.study].shard_megabytes(attempt),
-        runtime=lambda w, attempt: STUDIES[w.study].shard_minutes(int(w.start), int(w.stop), attempt),
+        mem_mb=lambda w, attempt: part(w).shard_megabytes(attempt),
+        runtime=lambda w, attempt: part(w).shard_minutes(int(w.start), int(w.stop), attempt),
     params:
         job=job,
-        experiment=lambda w, output: STUDIES[w.study].simulation,
+        experiment=lambda w, output: part(w).simulation,
     shell:
         "{params.job:q} simulate {params.experiment:q} {wildcards.identity} {output:q} {input:q} >{log:q} 2>&1"
 

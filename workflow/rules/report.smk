@@ -11,6 +11,7 @@ REPORT = Stamped(
         f"{RESULTS}/claims.csv",
         *datasets(STUDIES),
         *files_of(OUTPUTS),
+        *target_tables(STUDIES),
         *(f"{RESULTS}/notebooks/{name}.ipynb" for name in OUTPUTS),
     ],
 )

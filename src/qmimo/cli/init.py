@@ -12,6 +12,7 @@ PATTERNS = (
     "profiles/**/*",
     "workflow/**/*",
     "notebooks/*.ipynb",
+    "docs/tutorial.ipynb",
     "results/archive/*.nc",
 )
 PACKAGED = "qmimo/study_template"  # where a wheel holds them

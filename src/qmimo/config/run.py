@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from qmimo.config import cost
-from qmimo.config.study import PROBE_OPTIONS, RECEIVER_OPTIONS, Experiment, Study
+from qmimo.config.receiver import PROBE_OPTIONS, RECEIVER_OPTIONS
+from qmimo.config.study import Experiment, Study
 from qmimo.config.system import SystemSpec
 from qmimo.config.values import Count, Positive, Precision, Section, choice, is_null, number, require_known
 
@@ -67,7 +68,7 @@ class Config(Section):
                 )
         cost.require_counts_within_limits(self.system, "system.")
         for name in (*self.paper, *self.studies):
-            if fault := _fault(self.experiment(name)):
+            if fault := _fault(self.experiment(name), name in self.studies):
                 raise ValueError(f"{self._culprit(name)}{self.key(name)}: {fault}")
         return self
 
@@ -76,7 +77,7 @@ class Config(Section):
         for key in ("antennas", "data", "pilots", "users"):
             if (count := getattr(self.system, key)) > (usual := getattr(SystemSpec(), key)):
                 base = self.system.model_copy(update={key: usual})
-                if not _fault(self.experiment(name).model_copy(update={"base": base})):
+                if not _fault(self.experiment(name).model_copy(update={"base": base}), name in self.studies):
                     return f"system.{key} is {count}, which does not suit "
         return ""
 
@@ -93,15 +94,15 @@ class Config(Section):
         return Experiment(base=self.system, study=study, seed=self.seed)
 
 
-def _fault(experiment: Experiment) -> str:
+def _fault(experiment: Experiment, by_user: bool) -> str:
     try:
-        _require_possible(experiment)
+        _require_possible(experiment, by_user)
     except ValueError as error:
         return str(error)
     return ""
 
 
-def _require_possible(experiment: Experiment) -> None:
+def _require_possible(experiment: Experiment, by_user: bool) -> None:
     study, points = experiment.study, experiment.points()
     if not study.predictions and not study.receivers:
         raise ValueError("it has neither predictions nor receivers; allowed: either, or both")
@@ -111,7 +112,9 @@ def _require_possible(experiment: Experiment) -> None:
             "errors and error_free_blocks go by the theory; allowed with them: a receiver that is also "
             "under predictions"
         )
-    cost.require_few_enough_blocks(study.blocks or 0, cost.record_bytes(experiment, len(points)))
+    cost.require_few_enough_blocks(study.blocks or 0, cost.record_bytes(experiment, by_user))
+    if any(point.subcarriers > 1 for point in points):
+        experiment.cells()  # which refuses a receiver that does not cover OFDM
     for point in points:
         cost.require_within_limits(point, simulated=bool(receivers))
         outside = {

@@ -9,21 +9,23 @@ import xarray as xr
 from qmimo.config.study import Experiment
 from qmimo.datasets import annotate
 from qmimo.paper.derived import DERIVED
+from qmimo.studies.merge import summarize_study
 from qmimo.studies.predictions import predict_study
+from qmimo.studies.shards import join_shards
 from qmimo.workflow.sources import source_hash
 
 
-def assemble(name: str, experiment: Experiment, identity: str, shards: Sequence[Path]) -> xr.Dataset:
+def assemble(
+    name: str, experiment: Experiment, identities: Sequence[str], files: Sequence[Path]
+) -> xr.Dataset:
+    """`identities` has one for each of the experiment's parts, and names the folders of their `files`."""
     began = time.process_time()
     halves = [predict_study(experiment)] if experiment.study.predictions else []
     cpu_seconds = time.process_time() - began
     if experiment.study.receivers:
-        from qmimo.studies.merge import summarize_study  # the theory alone starts faster without these
-        from qmimo.studies.shards import join_shards
-
-        shard = join_shards(shards, identity)
-        halves.append(summarize_study(experiment, shard))
-        cpu_seconds += shard.cpu_seconds
+        shards = [join_shards([x for x in files if x.parent.name == part], part) for part in identities]
+        halves.append(summarize_study(experiment, *shards))
+        cpu_seconds += sum(shard.cpu_seconds for shard in shards)
     dataset = xr.merge(halves, compat="override", join="exact", combine_attrs="override")
     if name in DERIVED:
         DERIVED[name](dataset, experiment)

@@ -2,16 +2,18 @@
 
 import json
 import re
-import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import qmimo
+from qmimo.config.receiver import ReceiverSpec
 from qmimo.config.study import Experiment
 from qmimo.fingerprint import digest, file_hash, folder_hash, imports
 from qmimo.receivers.table import RECEIVERS
+from qmimo.workflow.own_code import import_from_working_folder, own_code, own_files
 from qmimo.workflow.sources import source_hash
 
 # These compute nothing. What the config and the table of receivers contribute is hashed as values.
@@ -20,34 +22,33 @@ _STORAGE = ("datasets", "glossary")
 
 
 def simulation_identity(experiment: Experiment) -> str:
-    """Of the blocks in a study's shards. How many blocks there are is not part of it."""
+    """Of the blocks in the shards of one part of a study. How many blocks there are is not part of it."""
     study, points = experiment.study, experiment.points()
-    names = [receiver.name for receiver in study.receivers]
-    modules = ["qmimo.studies.shards", *(r.module for r in study.receivers if ":" not in r.name)]
-    own_code = [_user_code(name) for name in names if ":" in name]
+    names = {receiver.name for receiver in study.receivers}
+    modules = {"qmimo.studies.shards", *(r.module for r in study.receivers)}
+    if decoupling := "decoupling" in names:
+        names.add("jcd")
+        modules.add(RECEIVERS["jcd"].module)
     if any(point.subcarriers > 1 for point in points):
-        modules += [RECEIVERS[name].wideband_module for name in names if name in RECEIVERS]
-    if own_code:  # it may call anything
-        modules += [x for r in RECEIVERS.values() for x in (r.module, r.wideband_module)]
-        modules += [f"qmimo.{home}" for home in qmimo._HOMES.values()]
-    if "decoupling" in names:
-        names.append("jcd")
-        modules.append(RECEIVERS["jcd"].module)
+        modules |= {RECEIVERS[name].wideband_module for name in names & RECEIVERS.keys()}
     used = {
-        "theory": own_code or "decoupling" in names or any(point.needs_optimal_step for point in points),
-        "readers": own_code or any(point.files for point in points),
-        "diagnosis": own_code,  # it words our warnings; which blocks get one is up to the receivers
-        "montecarlo.statistics": own_code or study.precision,
+        "theory": decoupling or any(point.needs_optimal_step for point in points),
+        "readers": any(point.files for point in points),
+        "montecarlo.statistics": study.precision,
+        "diagnosis": False,  # it words our warnings; which blocks get one is up to the receivers
     }
-    unused = [name for name, needed in used.items() if not needed]
+    own = [_own_receiver(receiver) for receiver in study.receivers if receiver.own]
+    for _, callable_modules in own:
+        modules |= callable_modules
+    unused = [name for name, needed in used.items() if not needed and not own]
     return digest(
         [
             _grid(experiment),
-            [(receiver.name, receiver.options) for receiver in study.receivers],
-            [(r.function, r.channel, r.wideband) for x, r in RECEIVERS.items() if x in names or own_code],
-            [experiment.seed, experiment.limits, experiment.out_of_reach],
+            [(receiver.name, receiver.options) for _, receiver, _ in experiment.cells()],
+            [(r.function, r.channel, r.wideband) for name, r in RECEIVERS.items() if name in names or own],
+            [experiment.seed, experiment.limits, experiment.out_of_reach, experiment.by_user],
             [study.precision, study.symbols, study.error_free_blocks],
-            [source_hash(modules, (*_PLUMBING, *_STORAGE, *unused)), own_code],
+            [source_hash(modules, (*_PLUMBING, *_STORAGE, *unused)), [hashes for hashes, _ in own]],
         ]
     )
 
@@ -59,12 +60,26 @@ def dataset_identity(experiment: Experiment) -> str:
 
 def drawing_code(notebook: Path) -> str:
     """The notebook, what it imports, and the files that shape every figure and page."""
-    cells = json.loads(notebook.read_bytes())["cells"]
-    text = ["".join(cell["source"]) for cell in cells]
+    text = notebook_text(notebook)
     without_magics = (re.sub(r"(?m)^( *)[%!].*", r"\1pass", source).encode() for source in text)
-    modules = ["qmimo.workflow.notebooks", *(name for code in without_magics for name in imports(code))]
+    own, ours = own_code([name for code in without_magics for name in imports(code)])
     looks = [folder_hash("plot"), folder_hash("workflow/notebook"), folder_hash("paper", "*.yaml")]
-    return digest([text, source_hash(modules), looks])
+    return digest([text, own, source_hash(["qmimo.workflow.notebooks", *ours]), looks])
+
+
+def notebook_text(path: Path) -> list[str]:
+    """Of each cell. Without one for parameters, the notebook's own values would overrule the run's."""
+    with suppress(OSError, KeyError, TypeError, ValueError):
+        cells = json.loads(path.read_bytes())["cells"]
+        if any("parameters" in cell["metadata"].get("tags", []) for cell in cells):
+            return ["".join(cell["source"]) for cell in cells]
+    raise ValueError(
+        f"notebook: got '{path}'; allowed: an existing notebook with one cell tagged `parameters`"
+    )
+
+
+def tabling_code() -> str:
+    return source_hash(["qmimo.plot.tables"])
 
 
 def judging_code(archive: Iterable[Path]) -> str:
@@ -80,15 +95,10 @@ def _grid(experiment: Experiment) -> list[Any]:
     return [[point.model_dump() for point in points], files]
 
 
-def _user_code(name: str) -> list[str]:
-    """Hashes of the Python files in the folder of a user's receiver, `module:function`."""
-    module, _, function = name.partition(":")
-    if "" not in sys.path:
-        sys.path.append("")  # the jobs look in the working folder too
-    try:
-        found = import_module(module)
-        if not callable(getattr(found, function)):
-            raise TypeError(f"{function} is not a function")
-    except Exception as error:  # whatever the user's module raises
-        raise ValueError(f"receivers: got {name!r}; allowed: a function that imports ({error!r})") from None
-    return [file_hash(path) for path in sorted(Path(found.__file__ or ".").parent.glob("*.py"))]
+def _own_receiver(receiver: ReceiverSpec) -> tuple[list[Any], set[str]]:
+    """The hashes of its code and its files, and our modules that it may call."""
+    import_from_working_folder()
+    import_module(receiver.module)  # which may add to the path of its own imports
+    code, ours = own_code([receiver.module], packages=[receiver.module.partition(".")[0]])
+    ours |= {module for known in RECEIVERS.values() for module in (known.module, known.wideband_module)}
+    return [code, own_files(receiver.files)], ours | {f"qmimo.{home}" for home in qmimo._HOMES.values()}

@@ -17,6 +17,7 @@ from qmimo.allocator import keep_freed_memory
 from qmimo.files import atomic
 from qmimo.workflow.stamps import Stamp
 
+CHANGED = "The code or a file of this study changed after the run began. Give the same command again."
 app = typer.Typer(pretty_exceptions_enable=False, add_completion=False)
 Paths = Annotated[list[Path] | None, typer.Argument()]
 
@@ -38,11 +39,16 @@ def simulate(experiment: str, identity: str, output: Path, earlier: Paths = None
     from qmimo.studies.shards import join_shards, save_shard, simulate_shard
     from qmimo.workflow.identity import simulation_identity
 
-    settings = Experiment.model_validate_json(experiment)
-    _require_planned(simulation_identity(settings), identity)
+    # The rules of earlier releases pass the whole study: its identity, and all its earlier shards.
+    settings, identity = Experiment.model_validate_json(experiment), output.parent.name
+    parts = (part for by_user in (settings.by_user, False) for part in settings.parts(by_user))
+    part = next((part for part in parts if simulation_identity(part) == identity), None) or sys.exit(CHANGED)
+    earlier = [path for path in earlier or [] if path.parent.name == identity]
     start, stop = map(int, output.stem.split("-"))
-    before = join_shards(earlier, identity) if earlier else None
-    save_shard(simulate_shard(settings, identity, start, stop, before), output)
+    shard = simulate_shard(part, identity, start, stop, join_shards(earlier, identity) if earlier else None)
+    if simulation_identity(part) != identity:  # as when a model was trained again meanwhile
+        sys.exit(CHANGED)
+    save_shard(shard, output)
 
 
 @app.command()
@@ -55,9 +61,22 @@ def merge(experiment: str, identity: str, output: Path, parts: Paths = None) -> 
     from qmimo.config.study import Experiment
     from qmimo.datasets import save_dataset
     from qmimo.workflow.assemble import assemble
+    from qmimo.workflow.identity import dataset_identity
 
     settings = Experiment.model_validate_json(experiment)
-    save_dataset(assemble(output.stem, settings, identity, parts or []), output)
+    planned, *simulations = identity.split("+")
+    dataset = assemble(output.stem, settings, simulations, parts or [])
+    if dataset_identity(settings) != planned:
+        sys.exit(CHANGED)
+    save_dataset(dataset, output)
+
+
+@app.command()
+def target(dataset: Path, stem: str) -> None:
+    from qmimo.datasets import open_dataset
+    from qmimo.plot.tables import save_comparison
+
+    save_comparison(open_dataset(dataset), stem)
 
 
 @app.command()
@@ -105,11 +124,6 @@ def archive(run: str, contents: Annotated[str, typer.Argument()] = "{}") -> None
 
 def _names(datasets: list[Path] | None) -> list[str] | None:
     return [path.stem for path in datasets] if datasets else None
-
-
-def _require_planned(found: str, planned: str) -> None:
-    if found != planned:
-        sys.exit("The code or a file of this study changed after the run began. Give the same command again.")
 
 
 if __name__ == "__main__":

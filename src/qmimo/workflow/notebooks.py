@@ -47,4 +47,7 @@ def execute_notebook(source: Path, executed: Path, parameters: dict[str, Any]) -
         finally:
             if kernel.has_kernel:
                 kernel.shutdown_kernel(now=True)
+    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
+        if output.get("name") == "stderr":  # its warnings, which nobody would look for in the page
+            print(f"{executed.name}: {output.text}", end="")
     store_notebook(notebook, executed, parameters)

@@ -1,33 +1,21 @@
 """The files, staleness keys and resources of a run. The rules ask here, so that they hold no logic."""
 
-import math
 import sys
-from bisect import bisect_left, bisect_right
-from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 from typing import ClassVar
 
 from qmimo.config import cost
 from qmimo.config.run import ARCHIVE, Config
 from qmimo.config.study import Experiment
-from qmimo.config.system import SystemSpec
 from qmimo.fingerprint import digest
 from qmimo.paper.outputs import read_outputs
-from qmimo.workflow.identity import dataset_identity, simulation_identity
+from qmimo.workflow.identity import dataset_identity, notebook_text
+from qmimo.workflow.own_code import import_from_working_folder
+from qmimo.workflow.shards import ShardPlan, as_argument, megabytes
 from qmimo.workflow.stamps import Stamp, stamp_path
-
-MAX_SHARDS = 5000  # for one study; beyond it the shards grow instead
-MAX_SETTINGS = 100_000  # bytes; a job gets them as one argument of its command
-BASE_MEGABYTES = 700  # Python, NumPy and Numba's compiler
-# Where points stop early, late shards have few left. So a shard is at least GROWTH times the blocks before
-# it. It waits for the AWAITED share of those, to learn which points have stopped: three can run at once.
-GROWTH, AWAITED = 1 / 12, 6 / 7
-FIRST_CHECK = 30  # as in `montecarlo.running`, which imports NumPy; here it affects only the time
-SAFETY = 3  # on run time, for slower cores than the measured one
 
 
 @dataclass(frozen=True)
@@ -36,39 +24,39 @@ class StudyPlan:
     experiment: Experiment
     folder: str  # of intermediate files
     shard_seconds: float
-    theory_files: ClassVar[list[str]] = []  # which the rules of versions 0.1 and 0.2.0 ask for
+    by_user: bool = True  # whether the shards keep each user's errors
 
     @cached_property
     def settings(self) -> str:
         """The whole experiment, as JSON."""
-        return _json(self.experiment)
+        return as_argument(self.experiment)
 
     @cached_property
-    def simulation(self) -> str:
-        """The simulation jobs' settings. They leave out `blocks`, so that raising it keeps the shards."""
-        return _json(self.experiment.only("receivers", "precision", "symbols", "error_free_blocks"))
+    def simulations(self) -> dict[str, ShardPlan]:
+        """By their identities: that of our receivers, and one for each of the user's."""
+        return {plan.identity: plan for plan in self._parts}
 
     @cached_property
     def identity(self) -> str:
-        return simulation_identity(self.experiment) if self.experiment.study.receivers else "none"
+        """That of the job which makes the dataset, and that of each part, joined by +."""
+        return "+".join([dataset_identity(self.experiment), *(plan.identity for plan in self._parts)])
 
     @cached_property
     def key(self) -> str:
         """Of everything in the dataset."""
-        return digest([self.name, self.settings, self.identity, self.code])
-
-    @cached_property
-    def code(self) -> str:
-        return dataset_identity(self.experiment)
+        return digest([self.name, self.settings, self.identity])
 
     @cached_property
     def shards(self) -> list[str]:
-        return [f"{self.folder}/{self.identity}/{start}-{stop}.npz" for start, stop in pairwise(self._bounds)]
+        return [path for plan in self.simulations.values() for path in plan.shards]
 
     def records(self, reuse: bool) -> list[str]:
         """The files with all the study's blocks: its shards or, to `reuse` them, the archive's."""
-        archived = archived_blocks(self.name, self.identity, self.experiment.study.blocks or 0)
-        return [archived] if reuse and Path(archived).is_file() else self.shards
+        files = []
+        for identity, plan in self.simulations.items():
+            archived = archived_blocks(self.name, identity, self.experiment.study.blocks or 0)
+            files += [archived] if reuse and Path(archived).is_file() else plan.shards
+        return files
 
     def parts(self, reuse: bool) -> list[str]:
         """What the dataset is made from. That may be an archived dataset, which is then copied."""
@@ -77,52 +65,29 @@ class StudyPlan:
             return [archived]
         return self.records(reuse)
 
+    def merge_megabytes(self, attempt: int) -> int:
+        return megabytes(cost.record_bytes(self.experiment, self.by_user), attempt)
+
+    @cached_property
+    def _parts(self) -> list[ShardPlan]:
+        parts = self.experiment.parts(self.by_user)
+        return [ShardPlan(part, self.folder, self.shard_seconds) for part in parts]
+
+    # The rest is for the rules of versions 0.1 and 0.2.0, which have a job for the theory and no parts.
+    theory_files: ClassVar[list[str]] = []
+
+    @cached_property
+    def simulation(self) -> str:
+        return ShardPlan(self.experiment, self.folder, self.shard_seconds).simulation
+
     def earlier_shards(self, start: int) -> list[str]:
-        """Those that a shard reads to learn which points have stopped."""
-        study = self.experiment.study
-        count = bisect_right(self._bounds, AWAITED * start) - 1 if study.precision else 0
-        for many_stop in (study.precision and FIRST_CHECK, study.error_free_blocks):
-            if many_stop and start >= many_stop:
-                count = max(count, bisect_left(self._bounds, many_stop))
-        return self.shards[:count]
+        return [path for plan in self.simulations.values() for path in plan.earlier_shards(start)]
 
     def shard_minutes(self, start: int, stop: int, attempt: int) -> int:
-        return attempt * (5 + math.ceil(SAFETY * (stop - start) * self._seconds_for_block(start) / 60))
+        return max(plan.shard_minutes(start, stop, attempt) for plan in self._parts)
 
     def shard_megabytes(self, attempt: int) -> int:
-        earlier = (
-            cost.record_bytes(self.experiment, len(self._points)) if self.experiment.study.precision else 0
-        )
-        return _megabytes(max(map(cost.block_bytes, self._points)) + earlier, attempt)
-
-    def merge_megabytes(self, attempt: int) -> int:
-        return _megabytes(cost.record_bytes(self.experiment, len(self._points)), attempt)
-
-    @cached_property
-    def _points(self) -> list[SystemSpec]:
-        return self.experiment.points()
-
-    @cached_property
-    def _costs(self) -> dict[int, float]:
-        """The seconds that one block takes, summed over the points that stop at the same number of blocks."""
-        costs = defaultdict[int, float](float)
-        for point, receiver, end in self.experiment.cells():
-            costs[end] += cost.block_seconds(point, receiver)
-        return costs
-
-    def _seconds_for_block(self, index: int) -> float:
-        return sum(seconds for end, seconds in self._costs.items() if index < end)
-
-    @cached_property
-    def _bounds(self) -> list[int]:
-        """Where the shards start and stop. Raising `blocks` moves only the last of them."""
-        blocks, bounds = self.experiment.study.blocks or 0, [0]
-        while self._costs and bounds[-1] < blocks:
-            seconds = self._seconds_for_block(bounds[-1])
-            size = max(self.shard_seconds / seconds, blocks / MAX_SHARDS, 1) if seconds else 2 * blocks
-            least = math.ceil(GROWTH * bounds[-1]) if self.experiment.study.precision else 0
-            bounds.append(min(bounds[-1] + max(2 ** round(math.log2(size)), least), blocks))
-        return bounds
+        return max(plan.shard_megabytes(attempt) for plan in self._parts)
 
 
 def archived_blocks(name: str, identity: str, blocks: int) -> str:
@@ -131,20 +96,20 @@ def archived_blocks(name: str, identity: str, blocks: int) -> str:
 
 def plan_studies(config: Config) -> dict[str, StudyPlan]:
     """Numerical code is imported only for a study that needs it here."""
-    plans = {}
+    plans, remarks = {}, []
     for name in (*config.paper, *config.studies):
         experiment, folder = config.experiment(name), f"results/{config.run}/work/{name}"
         try:
-            for warning in _check_files(experiment):
-                print(f"Warning: {config.key(name)}: {warning}.", file=sys.stderr)
+            remarks += [f"{config.key(name)}: {remark}" for remark in _check_users_files(experiment)]
             if experiment.study.errors or experiment.study.error_free_blocks:
                 from qmimo.studies.allotment import allot
 
                 experiment = allot(experiment)
-            plans[name] = StudyPlan(name, experiment, folder, config.shard_seconds)
+            plans[name] = StudyPlan(name, experiment, folder, config.shard_seconds, name in config.studies)
             _ = plans[name].key, plans[name].shards
         except (ValueError, ArithmeticError) as error:
             raise ValueError(f"{config.key(name)}: {error}") from None
+    sys.stderr.writelines(f"{remark}\n" for remark in remarks)
     return plans
 
 
@@ -159,24 +124,19 @@ def plan_outputs(notebooks: Path, studies: Collection[str]) -> dict[str, tuple[s
     return outputs
 
 
-def _check_files(experiment: Experiment) -> list[str]:
-    """Read the user's matrices before any job starts. Returns the first doubt about them, if there is one."""
+def _check_users_files(experiment: Experiment) -> list[str]:
+    """Read the user's notebook, receivers and matrices before any job starts. Returns what is to be said."""
+    if notebook := experiment.study.notebook:
+        notebook_text(Path(notebook))
+    if any(receiver.own for receiver in experiment.study.receivers):
+        from qmimo.studies.receivers import require_runnable
+
+        import_from_working_folder()
+        require_runnable(experiment)
     if not (points := [point for point in experiment.points() if point.files]):
         return []
     from qmimo.receivers.fit.levels import channels_warning
-    from qmimo.studies.systems import build_system
+    from qmimo.studies.systems import build_system, file_remarks
 
-    return [warning for point in points if (warning := channels_warning(build_system(point)))][:1]
-
-
-def _json(experiment: Experiment) -> str:
-    text = experiment.model_dump_json(exclude_defaults=True)
-    if len(text.encode()) > MAX_SETTINGS:
-        raise ValueError(
-            f"its values fill {len(text.encode())} bytes; allowed: {MAX_SETTINGS}. Split the sweep"
-        )
-    return text
-
-
-def _megabytes(data_bytes: float, attempt: int) -> int:
-    return attempt * (BASE_MEGABYTES + math.ceil(data_bytes / 1e6))
+    doubts = [f"Warning: {doubt}." for point in points if (doubt := channels_warning(build_system(point)))]
+    return file_remarks(points) + doubts[:1]
