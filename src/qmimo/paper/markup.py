@@ -38,7 +38,7 @@ def typeset(markdown: str) -> str:
 
 def notes_of(figure: Path) -> str:
     """What was saved for the caption of the figure with this stem. A user's labels stay as they are."""
-    path = figure.with_suffix(".txt")
+    path = Path(f"{figure}.txt")
     notes = literal(path.read_text(encoding="utf-8")) if path.exists() else ""
     return notes if figure.name.startswith(STUDY_PREFIX) else typeset(notes)
 

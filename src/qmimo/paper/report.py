@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import xarray as xr
 import yaml
@@ -92,8 +93,7 @@ def _sections(
     for name in sorted(outputs, key=_rank):
         page, notes = page_of(name), notes_of(figures / name)
         if page == "studies":
-            title, plotted, texts = literal(datasets[outputs[name][0]].attrs["title"]), "", []
-            notes = notes.removeprefix(title).lstrip(". ")
+            title, plotted, texts = _study_texts(results, outputs[name][0], datasets)
         else:
             title, plotted, texts = _texts(results / "notebooks" / f"{name}.ipynb")
         table = (results / f"{name}.md").read_text(encoding="utf-8") if name.startswith("table") else ""
@@ -123,6 +123,15 @@ def _texts(notebook: Path) -> tuple[str, str, list[str]]:
     title, _, text = text.partition("\n") if text.startswith("#") else (literal(notebook.stem), "", text)
     parts = re.split(r"(?s)\*\*(?:Plotted|Tabulated):\*\* (.*?)(?:\n\n|\Z)", typeset(text), maxsplit=1)
     return typeset(title.lstrip("# ")), _capital("".join(parts[1:2])), parts[::2]
+
+
+def _study_texts(results: Path, name: str, datasets: Mapping[str, xr.Dataset]) -> tuple[str, str, list[str]]:
+    """Its own title, and the table of its target if it has one."""
+    table, texts = results / f"{name}_target.md", []
+    if "required_snr_db" in datasets[name] and table.exists():
+        files = f"[LaTeX]({quote(table.stem)}.tex) · [CSV]({quote(table.stem)}.csv)"
+        texts = [table.read_text(encoding="utf-8"), files]
+    return literal(datasets[name].attrs["title"]), "", texts
 
 
 def _capital(text: str) -> str:

@@ -61,6 +61,7 @@ def refresh_archive(
 def _files(run: str, current: set[str] | None) -> Iterator[tuple[str, Path]]:
     made = [*Path("results", run).glob("*.nc"), *Path("results", run).glob("notebooks/*.ipynb")]
     remains = {path.stem for path in made} - current if current else set()
+    remains |= {f"{name}_target" for name in remains}
     for top, patterns in _KEPT.items():
         for path in (path for pattern in patterns for path in Path(top, run).glob(pattern)):
             if not path.name.startswith(".") and path.stem.removesuffix(".nc") not in remains:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import nbformat
 from nbconvert import HTMLExporter
@@ -33,7 +34,7 @@ def store_notebook(notebook: nbformat.NotebookNode, executed: Path, parameters: 
 
     name, run = executed.stem, executed.parent.parent.name
     folder = f"../../{ARCHIVE}" if run == REDRAWN else ".."  # a redrawn run has no report of its own
-    back = f"[Back to the report]({folder}/{page_of(name)}.html#{name})"
+    back = f"[Back to the report]({folder}/{page_of(name)}.html#{quote(name)})"
     if notes := notes_of(Path(parameters["output"])):
         after = max((index for index, cell in enumerate(cells) if cell.get("outputs")), default=len(cells))
         cells.insert(after + 1, _added(notes, "figure-notes"))
