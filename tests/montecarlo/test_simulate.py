@@ -1,3 +1,4 @@
+import sys
 import warnings
 from dataclasses import replace
 from types import SimpleNamespace
@@ -5,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.stats import norm
 from threadpoolctl import threadpool_limits
 
 from qmimo import Quantizer, System, draw_block, estimate, predict, simulate
@@ -124,10 +126,76 @@ def test_a_users_function_sees_our_blocks_and_never_the_truth():
     assert np.isnan(theirs.mse_h)
 
 
-@pytest.mark.parametrize("answer", [None, np.zeros((36, 4)), SimpleNamespace(data=np.full((4, 36), np.nan))])
-def test_a_bad_answer_names_the_block(answer):
-    with pytest.raises(ValueError, match=r"(?s)receiver.*draw_block\(system, seed=7, index=0\)"):
-        simulate(SMALL, lambda *_: answer, blocks=2, seed=7)
+def soft(llr):
+    return lambda: SimpleNamespace(data=np.zeros((4, 36)), llr=llr)
+
+
+@pytest.mark.parametrize(
+    ("answer", "fault"),
+    [
+        (lambda: None, "got NoneType"),
+        (lambda: np.zeros((36, 4)), "transposed"),
+        (lambda: SimpleNamespace(data=np.full((4, 36), np.nan)), "finite"),
+        (soft(np.zeros((4, 72))), r"llr.*\(4, 36, 2\)"),
+        (soft(np.zeros((4, 36, 2), complex)), "llr must be real"),
+        (soft(np.full((4, 36, 2), np.nan)), "llr.*NaN"),
+        (sys.exit, "called exit"),
+    ],
+)
+def test_a_bad_answer_names_the_function_and_the_block(answer, fault):
+    def detect(*_):
+        return answer()
+
+    with pytest.raises(ValueError, match=rf"^receiver detect .* block 0 .*{fault}.*seed=7, index=0"):
+        simulate(SMALL, detect, blocks=2, seed=7)
+
+
+def test_a_functions_own_error_keeps_its_type():
+    with pytest.raises(ZeroDivisionError, match="<lambda> failed on block 0"):
+        simulate(SMALL, lambda *_: 1 / 0, blocks=2, seed=7)
+
+
+@pytest.mark.parametrize("constellation", ["qpsk", "gaussian"])
+def test_each_user_gets_the_closed_form_of_its_own_link(constellation):
+    """Two users on an antenna each, at SNRs of 4 and 0.04."""
+    gains = np.array([1, 0.01])
+    system = System(
+        2, 2, 500, 1500, 10 * np.log10(8), constellation, gains=gains, channels=np.diag(gains**0.5)
+    )
+    snrs = 4 * gains
+
+    def matched(received, pilots, system, channel):
+        seen = received[:, system.pilots :] * (2 / gains[:, None]) ** 0.5
+        llr = 8**0.5 * snrs[:, None, None] * np.stack([seen.real, seen.imag], axis=-1)
+        return SimpleNamespace(data=seen * (snrs / (1 + snrs))[:, None], llr=llr)
+
+    found = simulate(system, matched, blocks=20, seed=0, known_channel=True)
+    rate = np.log2(1 + snrs)
+    if constellation == "qpsk":
+        ser = 1 - norm.cdf(snrs**0.5) ** 2
+        assert (abs(found.user_ser - ser) < found.user_ser_high - found.user_ser_low).all()
+        assert found.user_ser.mean().item() == pytest.approx(found.ser.item())
+        rate = np.array(
+            [2 - 2 * norm(2 * s, 2 * s**0.5).expect(lambda x: np.logaddexp(0, -x)) / np.log(2) for s in snrs]
+        )
+    assert (abs(found.user_rate - rate) < found.user_rate_high - found.user_rate_low).all()
+    assert (found.user_rate_high - found.user_rate_low < 0.06).all()
+    assert found.net_rate_low == 0.75 * found.rate_low
+
+
+def test_ofdm_is_scored_on_every_active_subcarrier():
+    """One user on a flat, unit channel: each of 12 in 16 subcarriers has 4/3 of the SNR."""
+    system = System(1, 1, 1, 100, 4, subcarriers=16, active=12, channels=np.ones((1, 1, 12)))
+    snr = 4 / 3 / system.noise
+
+    def demodulate(received, pilots, system):
+        seen = np.fft.fft(received[:, 1:], norm="ortho")[..., system.tones] * 0.75**0.5
+        return SimpleNamespace(data=seen, llr=8**0.5 * snr * np.stack([seen.real, seen.imag], axis=-1))
+
+    found = simulate(system, demodulate, blocks=20, seed=0)
+    assert found.symbols == 20 * 100 * 12 and found.user_ser.item() == pytest.approx(found.ser.item())
+    assert found.ber_low < norm.sf(snr**0.5) < found.ber_high < 1.2 * found.ber_low
+    assert float(found.implied_ber) == pytest.approx(norm.sf(snr**0.5), rel=0.05)
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,52 @@ def test_any_study_is_drawn_and_text_stays_text(tmp_path, study):
     assert len(figure.legends[0].get_texts()) == 1
 
 
+def test_a_column_wide_figure_clips_nothing_and_hides_no_curve(tmp_path):
+    receivers = [
+        {"name": "zf", "label": f"{name} of a receiver with far too long a name for one line"}
+        for name in "AB"
+    ]
+    sweep = {"case": {"a first long case": {}, "a second": {"gains": [1, 0.1]}}}
+    data = dataset(
+        tmp_path, receivers=receivers, sweep=sweep, system={"snr_db": -5}, width="column", metric="user_ser"
+    )
+    figure = save(draw_study(data), tmp_path / "figure")
+    assert figure.get_figwidth() == 3.5 and not figure.texts
+    drawn = figure.get_tightbbox()
+    assert min(drawn.min) >= 0 and (drawn.max <= figure.get_size_inches()).all()
+    first, second = figure.legends[0].legend_handles
+    assert second.get_markersize() > 1.5 * first.get_markersize() and second.get_markerfacecolor() == "none"
+    assert table(figure).y.values == pytest.approx(data.user_ser.transpose("user", ...).values.ravel())
+
+
+def test_the_caption_states_the_whole_system(tmp_path):
+    system = {"constellation": "16qam", "correlation": 0.7, "pilot_sequences": "orthogonal", "step": 0.4}
+    receiver = {"name": "zf", "known_channel": True}
+    caption = draw_study(
+        dataset(tmp_path, system=system, sweep={"bits": [2, 3]}, receivers=receiver)
+    ).get_label()
+    stated = (
+        "16 antennas",
+        "16QAM",
+        "7 dB",
+        "2 or 3 bits, step 0.4",
+        "ρ: 0.7",
+        "orthogonal",
+        "known_channel = True",
+    )
+    assert all(text in caption for text in stated)
+    assert "Rayleigh" not in caption and "random" not in caption
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_a_letter_that_our_fonts_lack_gets_another_font_or_a_warning(tmp_path):
+    figure, ax = new_figure(1, 1)
+    title = ax.set_title("\N{CYRILLIC CAPITAL LETTER ZHE}\U0010ffee", family="cmr10")
+    with pytest.warns(UserWarning, match=r"no installed font has '\\U0010ffee'"):
+        save(figure, tmp_path / "figure")
+    assert len(title.get_fontfamily()) == 2
+
+
 def test_a_table_in_three_formats(tmp_path):
     table = pd.DataFrame({"bits": [1, 8], "paper": [-2.5, np.nan]})
     markdown = save_table(table, f"{tmp_path}/t", {"bits": ("Bits", "$B$"), "paper": ("Paper", "Paper")})

@@ -5,16 +5,17 @@ get the same weights, so the luck that they share cancels from a gain.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import PchipInterpolator, make_interp_spline
 from scipy.special import ndtri, stdtrit
 
 from qmimo.montecarlo.intervals import TAIL
 
-REPLICATES = 4000
-GROUPS = 256  # blocks are weighted in so many groups, which bounds the work
+REPLICATES = 2000
+GROUPS = 128  # blocks are weighted in so many groups, which bounds the work
 SUBDIVISIONS = 16  # of a step in SNR, between which the interpolant is taken as straight
 
 
@@ -26,18 +27,17 @@ def required_snr(snr_db: np.ndarray, curves: Sequence[Sequence[np.ndarray]], tar
     """
     means = np.array([[blocks.mean() for blocks in curve] for curve in curves])
     drawn = np.stack([_replicates(blocks, seed) for seed, blocks in enumerate(zip(*curves, strict=True))], 1)
-    best, rival, replicates = (
-        np.array([_crossing(snr_db, curve, target, scale) for curve in rates])
-        for rates, scale in (
-            (means[..., None], _straightened),
-            (means[..., None], np.log),
-            (drawn, _straightened),
-        )
-    )
+
+    def crossings(rates: np.ndarray, *method: Any) -> np.ndarray:
+        return np.array([_crossing(snr_db, curve, target, *method) for curve in rates])
+
+    best, replicates = crossings(means[..., None]), crossings(drawn)
     best[np.isinf(best)] = np.nan
-    found = _interval("required_snr_db", best, rival, replicates)
+    others = ((np.log, PchipInterpolator), (_straightened, partial(make_interp_spline, k=1)))
+    rivals = np.hstack([crossings(means[..., None], *method) for method in others])
+    found = _interval("required_snr_db", best, rivals, replicates)
     with np.errstate(invalid="ignore"):
-        found |= _interval("gain_db", *(x[None] - x[:, None] for x in (best, rival, replicates)))
+        found |= _interval("gain_db", *(x[None] - x[:, None] for x in (best, rivals, replicates)))
     own = np.diag_indices(len(curves))
     found["gain_db_low"][own] = found["gain_db_high"][own] = found["gain_db"][own]
     open_ended = np.isinf(found["required_snr_db_high"] - found["required_snr_db_low"])
@@ -67,13 +67,16 @@ def _straightened(rate: np.ndarray) -> np.ndarray:
     return -np.log(-np.log(np.clip(rate, 1e-300, 1 - 1e-9)))
 
 
-def _crossing(snr_db: np.ndarray, rates: np.ndarray, target: float, scale: Callable[..., Any]) -> np.ndarray:
+def _crossing(
+    snr_db: np.ndarray, rates: np.ndarray, target: float, scale: Callable[..., Any] = _straightened,
+    interpolant: Callable[..., Any] = PchipInterpolator,
+) -> np.ndarray:  # fmt: skip
     """Where each column of `rates` first falls to the target; ∓∞ if outside the points that have errors."""
     usable = int(np.cumprod(rates[:, 0] > 0).sum())
     if usable < 2:
         return np.full(rates.shape[1], np.inf)
     x = np.interp(np.arange((usable - 1) * SUBDIVISIONS + 1) / SUBDIVISIONS, range(len(snr_db)), snr_db)
-    excess = PchipInterpolator(snr_db[:usable], scale(rates[:usable]))(x) - scale(target)
+    excess = interpolant(snr_db[:usable], scale(rates[:usable]))(x) - scale(target)
     after, columns = (excess <= 0).argmax(axis=0), np.arange(rates.shape[1])
     above, below = excess[after - 1, columns], excess[after, columns]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -81,9 +84,9 @@ def _crossing(snr_db: np.ndarray, rates: np.ndarray, target: float, scale: Calla
     return np.where(after > 0, inside, np.where(below <= 0, -np.inf, np.inf))
 
 
-def _interval(name: str, best: np.ndarray, rival: np.ndarray, replicates: np.ndarray) -> dict[str, Any]:
-    """How far the `rival` interpolation lies from the best is the allowance for the grid's coarseness."""
-    best, allowance, found = best[..., 0], abs(rival - best)[..., 0], {}
+def _interval(name: str, best: np.ndarray, rivals: np.ndarray, replicates: np.ndarray) -> dict[str, Any]:
+    """How far the `rivals`, other interpolations, lie from the best is the allowance for a coarse grid."""
+    best, allowance, found = best[..., 0], abs(rivals - best).max(axis=-1), {}
     for end, side, share, outer in (("low", -1, TAIL, np.minimum), ("high", 1, 1 - TAIL, np.maximum)):
         known = np.where(np.isnan(replicates), side * np.inf, replicates)
         quantile = np.quantile(known, share, axis=-1, method="inverted_cdf")

@@ -46,7 +46,7 @@ def score(system: System, block: Block, result: Any) -> Row:
     row["mse_x"] = _mean_square(error := means - block.data)
     if not (alphabet := system.alphabet).discrete:
         return row | {"user_loss": np.array([_mean_square(of_user) for of_user in error])}
-    sent, decided = (alphabet.nearest(x * system.data_power**-0.5) for x in (block.data, symbols))
+    sent, decided = alphabet.nearest(np.array([block.data, symbols]) * system.data_power**-0.5)
     wrong = sent != decided
     row["user_symbol_errors"] = (wrong[..., 0] | wrong[..., 1]).reshape(users, -1).sum(axis=1)
     row["symbol_errors"] = int(row["user_symbol_errors"].sum())

@@ -52,7 +52,7 @@ def system_caption(dataset: xr.Dataset) -> str:
             f"The SNR, of all users together, is {found['snr_db']} dB.",
             f"ADCs: {_adcs(dataset, found['step'], systems[0].get('adc', []))}.",
             f"{rest[0].upper()}{rest[1:]}.",
-            *(f"{label} is {text}." for label, text in receivers.items() if text != label),
+            *(f"{label} is {text}." for label, text in receivers.items() if text.lower() != label.lower()),
         ]
     )
 

@@ -83,6 +83,9 @@ def draw_study(dataset: xr.Dataset, metric: str | None = None, width: float | st
         _scale_x(
             ax, x, [] if numeric else [_value(dataset[along], tick, named=False) for tick in ticks], room
         )
+    if tick_labels := [] if numeric else figure.axes[0].get_xticklabels():  # long names need room
+        inches = max(text.get_window_extent().height for text in tick_labels) / figure.dpi
+        figure.set_figheight(figure.get_figheight() + len(axes) * max(inches - 0.15, 0))
     if not metric.endswith("rate"):
         _scale_y(figure, float(dataset[f"{metric}_high"].where(lambda v: v > 0).min()) if receivers else 0)
     for ax in axes[:, 0]:
@@ -150,9 +153,10 @@ def _looks(values: xr.DataArray, metric: str) -> list[dict[str, Any]]:
 
 def _scale_x(axes: Axes, x: np.ndarray, names: list[str], room: int) -> None:
     if names:
-        name_ticks(axes, [fill(name, 20) for name in names])
-        if max(map(len, names)) * len(names) > 0.8 * room:
-            axes.tick_params("x", labelrotation=90)
+        letters = max(room // len(names) - 2, 1)
+        upright = max(len(word) for name in names for word in ["", *name.split()]) <= letters
+        name_ticks(axes, [fill(name, letters if upright else 14, break_long_words=False) for name in names])
+        axes.tick_params("x", labelrotation=0 if upright else 90)
     elif x.size > 2 and 0 < 100 * x[0] <= x[-1] and np.median(x) < x[-1] / 5:  # values that rise by factors
         axes.set_xscale("log")
     elif x.dtype.kind in "iu":
@@ -196,12 +200,16 @@ def _predicted(axes: Axes, x: np.ndarray, point: xr.Dataset, variable: str, styl
 
 def _axis_label(axis: xr.DataArray) -> str:
     text, units = axis.attrs.get("long_name", str(axis.name)), axis.attrs.get("units", "1")
+    if axis.name not in (text, OPTION + text):  # an option keeps its spelling
+        text = text[0].upper() + text[1:]
     text = re.sub(r"\b(\w)_([td])\b", r"$\1_\2$", text)  # T_t and β_d
-    return text[0].upper() + text[1:] + (f" ({units})" if units not in ("1", "bit") else "")
+    return text + (f" ({units})" if units not in ("1", "bit") else "")
 
 
 def _value(axis: xr.DataArray, value: object, named: bool = True) -> str:
     if isinstance(value, float) and axis.name == "bits":
         return bits_label(value)
     text = f"{value:g}" if isinstance(value, float) else plain(str(value))
+    if named and axis.name == "snr_db":
+        return f"SNR = {text} dB"
     return f"{str(axis.name).removeprefix(OPTION)} = {text}" if named and axis.name != "case" else text

@@ -36,7 +36,7 @@ def comparison_table(dataset: xr.Dataset) -> pd.DataFrame:
 
 
 def comparison_text(dataset: xr.Dataset) -> list[str]:
-    """A sentence for each receiver."""
+    """For each receiver, what it needs and what it gains."""
     swept, sentences = _swept(dataset), []
     for rows in _by_receiver(dataset):
         first = rows[0]
@@ -49,8 +49,8 @@ def comparison_text(dataset: xr.Dataset) -> list[str]:
         gains = [
             f"{gain} over {row['reference']}" for row in others if (gain := _decibels(row, "gain_db", " dB"))
         ]
-        text += f", and gains {' and '.join(gains)}" * bool(gains)
-        sentences.append(text + f": {first['reason']}" * bool(first["reason"]) + ".")
+        text += f": {first['reason']}" * bool(first["reason"])
+        sentences.append(text + f". It gains {', and '.join(gains)}" * bool(gains) + ".")
     return sentences
 
 

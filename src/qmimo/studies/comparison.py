@@ -43,7 +43,7 @@ def compare(
     >>> system = System(users=4, antennas=16, pilots=8, data=100, snr_db=0)
     >>> found = compare(system, ["lmmse", "mrc"], snr_db=[0, 4, 8, 12], ser=0.01, blocks=20, seed=0)
     >>> round(found.required_snr_db.sel(receiver="lmmse").item())
-    5
+    7
     >>> print(found.reason.sel(receiver="mrc").item().partition(";")[0])
     it stays above the target up to 12 dB
 
