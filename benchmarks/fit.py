@@ -1,21 +1,25 @@
-"""False alarms, detection and cost of the check of every estimate, and calibration, on random systems.
+"""False alarms, detection and cost of the test of fit and the diagnosis, and calibration, on random systems.
 
-python benchmarks/fit.py [alarms|faults|cost|calibration] [--blocks N] [--seed S] [--verbose]
+python benchmarks/fit.py [alarms|short|faults|cost|calibration] [--blocks N] [--seed S] [--verbose]
 """
 
 import argparse
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from qmimo import Quantizer, System, calibrate, estimate
+from qmimo.diagnosis.search import diagnosed
 from qmimo.model.constellation import complex_normal
 from qmimo.model.system import Block
-from qmimo.receivers.estimate import normalize
-from qmimo.receivers.fit.check import examine
+from qmimo.receivers.estimate import DETECT_ONCE, normalize, solve
+from qmimo.receivers.misfit import assess
 from qmimo.receivers.table import RECEIVERS
 
 NAMES = [name for name in RECEIVERS if name != "gibbs"]
@@ -37,7 +41,7 @@ FAULTS = {
     "IQ imbalance": set(), "clipping": {"clipping"}, "extra user": set(), "channel changes": set(),
     "gap": {"gap"}, "bursts": set(), "phase noise": {"drift"},
 }  # fmt: skip
-SPENT: list[float] = []  # seconds in each check
+SPENT: list[float] = []  # seconds in each diagnosis
 STEPS = {1: 1, 2: 0.7, 3: 0.42, 4: 0.24, 8: 0.022}  # over the received rms
 
 
@@ -59,6 +63,19 @@ def random_system(rng: np.random.Generator, easy: bool = False) -> System:
         correlation=rng.uniform(0.3, 0.9) * (kind == "correlated"),
         rician=10 ** rng.uniform(0, 2) * (kind == "rician"),
         channels=few_rays(rng, antennas, users) if kind == "rays" else None,
+        pilot_sequences=rng.choice(["random", "orthogonal"]),
+    )  # fmt: skip
+
+
+def short_system(rng: np.random.Generator) -> System:
+    """1 to 16 users, 1 to 4 bits, −5 to 45 dB, and mostly few data columns."""
+    users, bits, snr_db = int(rng.choice([1, 2, 3, 4, 8, 16])), int(rng.integers(1, 5)), rng.uniform(-5, 45)
+    return System(
+        users, int(rng.choice([n for n in (8, 16, 32, 64, 128) if n >= 2 * users])),
+        users * int(rng.choice([1, 2, 4, 8])), int(rng.choice([1, 1, 2, 5, 20, 100])), snr_db,
+        rng.choice(["qpsk", "qpsk", "16qam", "64qam"]),
+        Quantizer.uniform(bits, STEPS[bits] * (1 + 10 ** (-snr_db / 10)) ** 0.5),
+        correlation=rng.choice([0, 0, 0, 0.7]), rician=rng.choice([0, 0, 0, 10]),
         pilot_sequences=rng.choice(["random", "orthogonal"]),
     )  # fmt: skip
 
@@ -148,18 +165,15 @@ def spoil(fault: str, system: System, rng: np.random.Generator) -> tuple[Block, 
 
 
 def decoded(system: System, block: Block, receiver: str, known: bool) -> tuple[float, str]:
-    """The SER (for Gaussian data, the mean squared error), and what the check alone says."""
-    channel = block.channel if known else None
-    problem = normalize(block.received, block.pilots, system, channel)
-    result = RECEIVERS[receiver].load()(problem)
-    start = time.process_time()
-    finding = examine(problem, result)
-    SPENT.append(time.process_time() - start)
-    gram = abs(block.pilots @ block.pilots.conj().T)
-    twins = not known and np.triu(gram > 0.999 * gram.diagonal(), 1).any()  # `estimate` reports these itself
+    """The SER (for Gaussian data, the mean squared error), and the warning."""
+    problem = normalize(block.received, block.pilots, system, block.channel if known else None)
+    result, start = solve(problem, receiver, {}), time.process_time()
+    warning = diagnosed(problem, result).warning
+    SPENT.extend([time.process_time() - start] * ("misfit" in result.doubts))
     miss = abs(result.symbols - block.data)
     ser = np.mean(miss > 1e-3 if system.alphabet.discrete else miss**2)
-    return np.nan if twins else float(ser), finding.text if finding else ""
+    # Pilots that cannot tell the users apart are rightly warned, whatever the samples.
+    return np.nan if {"same_pilot", "pilot_rank"} & set(result.doubts) else float(ser), warning
 
 
 def named(warning: str) -> set[str]:
@@ -172,11 +186,11 @@ def pick(rng: np.random.Generator, known: bool = False) -> tuple[str, bool]:
     return receiver, known or takes == "required" or (takes == "optional" and rng.random() < 0.3)
 
 
-def alarms(blocks: int, seed: int, verbose: bool) -> None:
+def alarms(blocks: int, seed: int, verbose: bool, draw: Callable[..., System] = random_system) -> None:
     counts: Counter[tuple[bool, str]] = Counter()
     for index in range(blocks):
         rng = np.random.default_rng([seed, index])
-        system, (receiver, known) = random_system(rng), pick(rng)
+        system, (receiver, known) = draw(rng), pick(rng)
         ser, warning = decoded(system, system.draw(rng), receiver, known)
         if np.isnan(ser):
             continue
@@ -228,24 +242,19 @@ def faults(blocks: int, seed: int, verbose: bool) -> None:
 
 
 def cost(_blocks: int, seed: int, _verbose: bool) -> None:
-    print("The check at the paper's size, 2 bits: median ms, and its total time over that of the receiver")
-    for receiver, snr_db in (
-        ("jcd", 7),
-        ("jcd", 12),
-        ("jcd", 0),
-        ("pilot_only", 7),
-        ("lmmse", 7),
-        ("mrc", 7),
-    ):
-        system, times = System(50, 200, 50, 450, snr_db, adc=Quantizer.uniform(2, 0.5)), []
+    print("The test of fit at 2 bits: median ms, and its total time over that of the receiver")
+    sizes = (50, 200, 50, 450), (16, 128, 32, 128), (4, 32, 20, 100)
+    for size, receiver, snr_db in product(sizes, ("jcd", "lmmse"), (0, 7, 12)):
+        system, times = System(*size, snr_db, adc=Quantizer.uniform(2, 0.5)), []
         for index in range(13):
             block = system.draw(np.random.default_rng([seed, index]))
             problem, start = normalize(block.received, block.pilots, system), time.process_time()
             result, middle = RECEIVERS[receiver].load()(problem), time.process_time()
-            examine(problem, result)
+            assess(problem, result, receiver in DETECT_ONCE)
             times.append((middle - start, time.process_time() - middle))
         own, check = np.array(times[1:]).T
-        print(f"{receiver:12}{snr_db:3} dB {1e3 * np.median(check):6.2f} ms {check.sum() / own.sum():7.1%}")
+        share = check.sum() / own.sum()
+        print(f"{size!s:20}{receiver:6}{snr_db:3} dB {1e3 * np.median(check):6.2f} ms {share:7.1%}")
 
 
 def calibration(blocks: int, seed: int, verbose: bool) -> None:
@@ -286,7 +295,13 @@ def brief(system: System) -> str:
 
 
 if __name__ == "__main__":
-    parts = {"alarms": alarms, "faults": faults, "cost": cost, "calibration": calibration}
+    parts = {
+        "alarms": alarms,
+        "short": partial(alarms, draw=short_system),
+        "faults": faults,
+        "cost": cost,
+        "calibration": calibration,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts)
     parser.add_argument("--blocks", type=int, default=1200)
@@ -299,6 +314,4 @@ if __name__ == "__main__":
             parts[name](given.blocks, given.seed, given.verbose)
             if SPENT:
                 median, most = 1e3 * np.quantile(SPENT, [0.5, 0.95])
-                print(
-                    f"A check took {median:.1f} ms in the median, and under {most:.1f} ms for 95% of blocks\n"
-                )
+                print(f"A diagnosis took {median:.0f} ms in the median, and under {most:.0f} ms for 95%\n")

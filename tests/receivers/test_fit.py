@@ -1,259 +1,107 @@
-"""The check of every estimate: silent on blocks that fit, and right about the cause on those that do not."""
+"""The test of fit keeps its false-alarm rate, and warns of a failed estimate."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
-from scipy.stats import norm
+from scipy.stats import gamma
 
-from qmimo import Quantizer, System, estimate
+from qmimo import Quantizer, System, draw_block, estimate
 from qmimo.model.constellation import complex_normal
-from qmimo.receivers.fit.levels import channels_warning
-from qmimo.receivers.fit.residuals import assess
-from qmimo.receivers.fit.samples import distortion, read
+from qmimo.receivers.estimate import normalize, receive
+from qmimo.receivers.residuals import FALSE_ALARMS, limit, lower_limit, residual_test, scores
 
-SYSTEM = System(4, 32, 8, 120, snr_db=20, constellation="16qam")
-QPSK = replace(SYSTEM, constellation="qpsk")
-ADC = Quantizer.uniform(4, 0.25)
-TIME = np.linspace(0, 1, 128)
-CAUSES = (
-    "read another way", "do not carry", "given channel", "ADC", "clipped", "absent", "offset", "dead", "late",
-    "on the axes", "`constellation`", "`data_power`", "drift", "`snr_db`", "`gains`", "drop",
-)  # fmt: skip
+TWO_BITS = Quantizer.uniform(2, 0.5)
 
 
-def draw(system=SYSTEM, seed=0, **given):
-    return system.draw(np.random.default_rng(seed), **given)
+def truth(system, rng):
+    """The bins of a block, and its noiseless samples."""
+    b = system.draw(rng)
+    signal = system.noiseless(b.channel, np.hstack([b.pilots, b.data]))
+    return *normalize(b.received, b.pilots, system).edges, signal
 
 
-def noise(*shape):
-    return complex_normal(np.random.default_rng(1), *shape)
+def ser(found, block):
+    return np.mean(abs(found.symbols - block.data) > 1e-6)
 
 
-def plus(b, change):
-    """The samples if the users had sent `change(sent)`."""
-    sent = np.hstack([b.pilots, b.data])
-    return b.received + b.channel @ (change(sent) - sent) / len(sent) ** 0.5
-
-
-def rows(b, count, values):
-    return np.vstack([values[:count], b.received[count:]])
-
-
-def named(warning):
-    return [cause for cause in CAUSES if cause in warning]
+@pytest.mark.parametrize("count", [5, 40, 3000])
+def test_the_limits_are_the_gamma_quantiles_or_more_cautious(count):
+    assert FALSE_ALARMS / 2 < 10 * gamma.sf(count * limit(count, 10), count) < 1.01 * FALSE_ALARMS
+    assert FALSE_ALARMS / 5 < gamma.cdf(count * lower_limit(count), count) < 1.01 * FALSE_ALARMS
 
 
 def test_the_residual_has_the_power_of_its_information_for_any_adc():
     adcs = [None, Quantizer.uniform(1, 1), Quantizer.uniform(2, 1), Quantizer([-0.2, 0.9])]
     system = System(3, 4, 0, 20000, snr_db=8, adc=adcs)
-    b = draw(system)
-    residual, information = read(b.received, system).scores(
-        b.channel @ b.data / 3**0.5, np.full((4, 1), 10**-0.8)
-    )
+    residual, information = scores(*truth(system, np.random.default_rng(0)), system.noise)
     np.testing.assert_allclose(np.mean(abs(residual) ** 2, axis=1), information.mean(axis=1), rtol=0.04)
     assert information[0].mean() == pytest.approx(1) and information[1].mean() < 2 / np.pi
 
 
-def test_the_compiled_sums_are_those_of_their_definitions():
-    b = draw(system := replace(SYSTEM, constellation="gaussian"))
-    sent, channel = np.hstack([b.pilots, b.data]), b.channel / 2
-    fit = assess(read(b.received, system), system, sent, channel, np.zeros(4), known=True)
-    residual = (b.received - channel @ sent) / fit.noise[:, None] ** 0.5
-    power = abs(residual) ** 2
-    along = abs(channel.conj().T @ residual) ** 2 / np.sum(abs(channel) ** 2, axis=0)[:, None]
-    sums = {
-        "block": (power.sum(), power.size),
-        "stretches": (np.add.reduceat(power.sum(axis=0), [0, *range(8, 128, 20)]), 32 * np.r_[8, [20] * 6]),
-        "antennas": (power.sum(axis=1), 128),
-        "columns": (power.sum(axis=0), 32),
-        "users' pilots": (along[:, :8].sum(axis=1), 8),
-        "users' data": (along[:, 8:].sum(axis=1), 120),
-    }
-    for name, (found, count) in sums.items():
-        np.testing.assert_allclose(fit.group(name)[0], (found + 1) / (count + 1), rtol=1e-3, err_msg=name)
+@pytest.mark.parametrize(("bits", "snr_db"), [(None, 10), (1, 0), (1, 25), (3, 30)])
+def test_the_true_signal_passes_at_the_stated_rate_and_more_noise_fails(bits, snr_db):
+    system = System(3, 8 * 2000, 0, 24, snr_db, adc=bits and Quantizer.uniform(bits, 0.5))
+    low, high, signal = truth(system, np.random.default_rng(0))
+    blocks = zip(*(np.split(array, 2000) for array in (low, high, signal)), strict=True)
+    failed = sum(not residual_test(*block, system.noise).fits for block in blocks)
+    assert failed <= 3 * FALSE_ALARMS * 2000
+    assert not residual_test(low, high, signal, system.noise / 2).fits
 
 
-def test_distortion_against_quadrature():
-    assert distortion(Quantizer.uniform(1, 1), 3.0) == pytest.approx(3 * (np.pi / 2 - 1))
-    adc, bell = Quantizer([-0.3, 1.1]), norm(scale=0.5**0.5)
-    bins = zip(adc.edges[:-1], adc.edges[1:], strict=True)
-    kept = 2 * sum(
-        quad(lambda x: x * bell.pdf(x), *ends)[0] ** 2 / np.diff(bell.cdf(ends))[0] for ends in bins
-    )
-    assert distortion(adc, 1.0) == pytest.approx(1 / kept - 1)
+def test_without_an_adc_the_ratio_is_that_of_the_powers():
+    system = System(2, 8, 0, 60, 10)
+    low, high, signal = truth(system, np.random.default_rng(0))
+    power = np.sum(abs(low.view(np.complex64) - signal) ** 2) / 0.3
+    assert residual_test(low, high, signal, 0.3, 0.25).ratio == pytest.approx((power + 1) / (0.75 * 480 + 1))
 
 
-def test_blocks_that_fit_are_hardly_ever_warned_and_never_blamed():
+def test_blocks_that_fit_are_hardly_ever_warned():
     well, warned = 0, []
-    for seed in range(150):
+    for seed in range(200):
         rng = np.random.default_rng(seed)
         users, bits = int(rng.choice([1, 2, 4, 10])), int(rng.choice([0, 1, 2, 3, 8]))
         adc = Quantizer.uniform(bits, rng.uniform(2, 4) / 2**bits) if bits else None
         antennas = users * int(rng.choice([2, 8, 16]))
         system = System(
-            users, antennas, users * int(rng.choice([1, 3])), int(rng.choice([8, 80])),
-            rng.choice([-5, 5, 15, 30, np.inf]), rng.choice(["qpsk", "qpsk", "16qam"]),
+            users, antennas, users * int(rng.choice([1, 3])), int(rng.choice([1, 8, 80])),
+            rng.choice([-5, 5, 15, 45, np.inf]), rng.choice(["qpsk", "qpsk", "16qam"]),
             [adc, None] * (antennas // 2) if seed % 5 == 0 else adc, rng.uniform(0.4, 2, users),
             correlation=rng.choice([0, 0, 0.7]), rician=rng.choice([0, 0, 10]), pilot_sequences="orthogonal",
         )  # fmt: skip
         b, receiver = system.draw(rng), rng.choice(["jcd", "pilot_only", "lmmse", "zf", "mrc"])
-        known = b.channel if receiver == "zf" else None
-        found = estimate(b.received, b.pilots, system, receiver, channel=known)
-        assert not named(found.warning), seed
-        if np.mean(abs(found.symbols - b.data) > 1e-6) < 0.02:
-            well, warned = well + 1, warned + [seed] * bool(found.warning)
-    assert well > 60 and len(warned) <= 1, warned
+        found = receive(
+            b.received, b.pilots, system, receiver, channel=b.channel if receiver == "zf" else None
+        )
+        if ser(found, b) < 0.02:
+            well, warned = well + 1, warned + [seed] * bool(found.doubts)
+    assert well > 100 and len(warned) <= 1, warned
 
 
-@pytest.mark.parametrize(("receiver", "adc"), [("jcd", None), ("lmmse", ADC)])
-@pytest.mark.parametrize(
-    ("spoil", "causes", "detail"),
-    [
-        (lambda b: np.roll(b.received, 3, axis=1), ["read another way"], "begin 3 columns into"),
-        (lambda b: np.roll(b.received, 41, axis=1), ["read another way"], "begin 41 columns into"),
-        (lambda b: np.c_[b.received[:, 2:], noise(32, 2)], ["read another way"], "begin 2 columns before"),
-        (lambda b: b.received.conj(), ["read another way"], "conjugated"),
-        (lambda b: draw(seed=5).received, ["do not carry"], "first 8 columns"),
-        (lambda b: b.received + 0.55 * noise(32, 128), ["`snr_db`"], "more noise"),
-        (lambda b: plus(b, lambda x: 0.2 * x), ["ADC", "`gains`"], "less power"),
-        (lambda b: b.received + 0.7 * noise(32, 1), ["ADC", "offset"], "DC offset"),
-        (
-            lambda b: plus(b, lambda x: x * np.exp(1j * np.outer([1, -0.5, 0, 0.7], TIME))),
-            ["drift"],
-            "by up to 5",
-        ),
-        (lambda b: rows(b, 4, np.roll(b.received, 1, axis=1)), ["late"], "antennas 0 to 3: 1 sample late"),
-        (lambda b: rows(b, 8, np.zeros((8, 128))), ["dead"], "antennas 0 to 7: dead"),
-        (lambda b: plus(b, lambda x: np.c_[x[:, :8], 2 * x[:, 8:]]), ["`data_power`"], "more power"),
-        (lambda b: plus(b, lambda x: np.c_[x[:, :8], draw(QPSK).data]), ["`constellation`"], "like qpsk"),
-        (lambda b: b.received.view(float).clip(-0.6, 0.6).view(complex), ["ADC", "clipped"], "clipped"),
-        # No cause is known for these.
-        (lambda b: b.received + 0.4 * b.received.conj(), [], "do not fit"),
-        (lambda b: b.received + noise(32, 1) * noise(128), [], "do not fit"),
-        (lambda b: np.where(TIME < 0.6, b.received, draw(seed=5).received), [], "do not fit"),
-        (lambda b: b.received + 3 * noise(32, 128) * (np.arange(128) // 3 == 20), [], "columns 60 to 62"),
-    ],
-)
-def test_a_fault_is_noticed_and_only_a_true_cause_is_named(spoil, causes, detail, receiver, adc):
-    b = draw()
-    received = spoil(b)
-    found = estimate(adc(received) if adc else received, b.pilots, replace(SYSTEM, adc=adc), receiver)
-    assert named(found.warning) == causes and detail in found.warning, found.warning
+def test_jcd_says_when_it_confuses_close_users():
+    rng = np.random.default_rng(0)
+    pool = np.exp(1j * np.pi * np.outer(range(40), rng.uniform(-0.3, 0.3, 100)))
+    pool += 0.1 * complex_normal(rng, 40, 100)
+    system = System(6, 40, 16, 120, 10, adc=TWO_BITS, channels=pool, power_control=True)
+    blocks = [draw_block(system, 0, index) for index in range(30)]
+    found = [(receive(b.received, b.pilots, system), b) for b in blocks]
+    failed = [bool(one.doubts) for one, b in found if ser(one, b) > 0.14]
+    good = [bool(one.doubts) for one, b in found if ser(one, b) < 0.02]
+    assert len(failed) > 1 and all(failed) and len(good) > 3 and not any(good)
 
 
-@pytest.mark.parametrize("receiver", ["perfect_csir", "zf"])
-@pytest.mark.parametrize(
-    ("spoil", "detail"),
-    [
-        (lambda h: h / 2, "scaled by -6.0 dB"),
-        (lambda h: h * 1e-6, "scaled by -120.0 dB"),
-        (np.conj, "looks conjugated."),
-        (lambda h: 1j * h, "turned by 90°"),
-        (lambda h: h[:, [1, 0, 2, 3]], "same order"),
-        (lambda h: h[::-1], "same order"),
-    ],
-)
-def test_a_wrong_known_channel(spoil, detail, receiver):
-    b = draw()
-    warning = estimate(b.received, b.pilots, SYSTEM, receiver, channel=spoil(b.channel)).warning
-    assert named(warning) == ["given channel"] and detail in warning, warning
-
-
-@pytest.mark.parametrize("receiver", ["jcd", "jcd_robust", "lmmse"])
-@pytest.mark.parametrize("adc", [None, Quantizer.uniform(1, 1)])
-def test_an_absent_user_gets_no_confidence_and_the_others_keep_theirs(receiver, adc):
-    system = replace(QPSK, adc=adc, pilots=16)
-    b = draw(system, channel=draw().channel * [1, 1, 0, 1])
+@pytest.mark.parametrize("receiver", ["lmmse", "jcd", "jcd_robust"])
+def test_columns_in_which_streams_nearly_cancel_keep_their_llrs(receiver):
+    rng = np.random.default_rng(0)
+    channel = np.exp(2j * np.pi * rng.random((48, 1))) + 0.15 * complex_normal(rng, 48, 4)
+    system = System(4, 48, 16, 100, 10, adc=TWO_BITS, channels=channel, power_control=True)
+    b = draw_block(system, 0, 0)
     found = estimate(b.received, b.pilots, system, receiver)
-    assert "user 2 is absent" in found.warning
-    assert not found.llr[2].any() and not found.data[2].any() and found.llr[[0, 1, 3]].all()
-    assert np.mean(abs(found.symbols - b.data)[[0, 1, 3]] > 1e-6) < 0.02
+    assert found.llr.any(axis=(0, 2)).all() and "no signal" not in found.warning
 
 
-@pytest.mark.parametrize("receiver", ["jcd", "jcd_robust", "lmmse"])
-@pytest.mark.parametrize("bits", [1, 5])
-def test_a_capture_that_ended_early(receiver, bits):
-    system = replace(QPSK, pilots=16, adc=Quantizer.uniform(bits, 0.15))
-    b = draw(system)
-    b.received[:, 110:] = system.adc(0j)
-    found = estimate(b.received, b.pilots, system, receiver)
-    assert "columns 110 to 135: no signal" in found.warning
-    assert found.llr[:, :94].all() and not found.llr[:, 94:].any()
-
-
-@pytest.mark.parametrize("pilot_power", [0.1, 10])
-@pytest.mark.parametrize("constellation", ["16qam", "gaussian"])
-def test_loud_or_quiet_pilots_are_no_gap(pilot_power, constellation):
-    system = System(4, 128, 48, 80, 20, constellation, Quantizer.uniform(1, 1), pilot_power=pilot_power)
-    b = draw(system)
-    assert not estimate(b.received, b.pilots, system, "lmmse").warning
-
-
-def test_a_weak_user_who_can_be_decoded_is_not_absent():
-    b = draw(QPSK, channel=draw().channel * [1, 1, 0.2, 1])
-    assert not estimate(b.received, b.pilots, QPSK, "lmmse").warning
-
-
-def test_users_with_one_pilot_get_no_confidence():
-    pilots = draw().pilots[[0, 1, 1, 3]]
-    b = draw(replace(QPSK, pilot_sequences=pilots))
-    assert estimate(b.received, pilots, QPSK).llr.any(axis=(1, 2)).tolist() == [True, False, False, True]
-
-
-def test_the_advice_on_qpsk_on_the_axes_works():
-    b, turn = draw(QPSK), np.exp(0.25j * np.pi)
-    received = plus(b, lambda x: np.c_[x[:, :8], x[:, 8:] * turn])
-    assert "on the axes" in estimate(received, b.pilots, QPSK).warning
-    found = estimate(received, b.pilots * turn, QPSK)
-    np.testing.assert_allclose(found.symbols / turn, b.data * turn, atol=1e-9)
-    assert not found.warning
-
-
-@pytest.mark.parametrize(
-    ("true", "shift", "detail"),
-    [
-        (Quantizer.rounding(3, 0.5), 0, "rounding ADC"),
-        (Quantizer.rounding(3, 0.5), 0.25 + 0.25j, "rounding ADC"),  # its codes, read as the paper's
-        (Quantizer.uniform(3, 1.5), 0, "3 times the stated step"),
-    ],
-)
-def test_another_adc(true, shift, detail):
-    b = draw(replace(SYSTEM, adc=true))
-    stated = replace(SYSTEM, adc=Quantizer.uniform(3, 0.5))
-    assert detail in estimate(b.received + shift, b.pilots, stated, "lmmse").warning
-
-
-def test_one_bad_antenna_is_found_in_a_block_too_large_to_screen_whole():
-    system = System(12, 80, 32, 300, snr_db=30, constellation="64qam")
-    b = draw(system)
-    b.received[70] += 8 * noise(332)
-    assert "at antenna 70 " in estimate(b.received, b.pilots, system, "lmmse").warning
-
-
-def test_more_noise_does_not_hide_in_the_scale_of_one_bit_samples():
-    system = replace(QPSK, antennas=64, pilots=16, adc=Quantizer.uniform(1, 1))
-    b = draw(replace(system, snr_db=-2))
-    assert "more noise" in estimate(b.received, b.pilots, system).warning
-
-
-@pytest.mark.parametrize("adc", [None, ADC])
-@pytest.mark.parametrize("factor", [0, 1e-30, 1e-6, 1e6])
-def test_samples_in_other_units_are_warned_and_break_nothing(factor, adc):
-    b = draw()
-    warning = estimate(b.received * factor, b.pilots, replace(SYSTEM, adc=adc), "lmmse").warning
-    assert warning and "nan" not in warning and "inf" not in warning
-
-
-def test_channels_far_from_their_gains():
-    h = draw().channel
-    assert "dB below their stated gains" in channels_warning(replace(SYSTEM, channels=h * 1e-5))
-    assert "25% of the users" in channels_warning(replace(SYSTEM, channels=h * [1, 1, 0.01, 1]))
-    fine = (
-        {"channels": h},
-        {"channels": h * 1e-5, "gains": 1e-10},
-        {"channels": h * 9, "power_control": True},
-        {},
-    )
-    assert not any(channels_warning(replace(SYSTEM, **changes)) for changes in fine)
+def test_a_block_that_is_tested_on_some_antennas_still_fails_for_more_noise():
+    system = System(12, 96, 32, 300, 20, "16qam", Quantizer.uniform(4, 0.25))
+    for snr_db, doubts in ((20, []), (17, ["misfit"])):
+        b = draw_block(replace(system, snr_db=snr_db), 0, 0)
+        assert list(receive(b.received, b.pilots, system, "lmmse").doubts) == doubts

@@ -1,5 +1,6 @@
-"""The one way into every receiver: check the arguments, normalize the units, and scale the answer back."""
+"""The one way into every receiver: check the arguments, normalize the units, test the fit, and scale back."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -11,13 +12,15 @@ from qmimo import checks
 from qmimo.model.constellation import relabeled
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import System
-from qmimo.receivers.fit.check import checked
+from qmimo.receivers.misfit import assess, close_users, frozen_columns
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate, decisions
-from qmimo.receivers.table import RECEIVERS, TAKE_A_CHANNEL
+from qmimo.receivers.table import RECEIVERS, TAKE_A_CHANNEL, require_wideband
+
+DETECT_ONCE = ("lmmse", "zf", "mrc", "pilot_only")  # these do not seek the posterior, and own up to that
 
 
-def estimate(
+def receive(
     received: ArrayLike,
     pilots: ArrayLike,
     system: System,
@@ -27,17 +30,16 @@ def estimate(
     rng: np.random.Generator | None = None,
     **options: Any,
 ) -> Estimate:
-    """Estimate the channel and the data of one block. `warning` says if the estimate does not explain it.
+    """`qmimo.estimate` without its diagnosis: `doubts` holds what is amiss, and `warning` is not worded."""
+    return denormalize(solve(normalize(received, pilots, system, channel, rng), receiver, options), system)
 
-    Args:
-        received: (N, T) ADC outputs, pilot columns first; any value inside a bin stands for that bin.
-        pilots: (K, T_t), as they were sent.
-        receiver: a name such as jcd, jcd_robust or lmmse; `qmimo estimate --help` lists them all.
-        channel: the known (N, K) channel, which perfect_csir needs and jcd_robust and the linear ones take.
-        rng: for receivers that sample; by default a fixed seed, so that a call can be repeated.
-        options: the receiver's own, such as `tolerance` and `max_iterations` for jcd or `sweeps` for gibbs.
-    """
+
+def solve(problem: Problem, receiver: str, options: dict[str, Any]) -> Estimate:
+    """The named receiver's estimate, with a doubt for each check that it fails."""
+    wideband, channel = problem.system.wideband, problem.channel
     receiver = checks.one_of("receiver", receiver, RECEIVERS)
+    if wideband:
+        require_wideband(receiver, options)
     if unknown := set(options) - set(allowed := RECEIVERS[receiver].options):
         raise ValueError(
             f"{receiver} has no option {min(unknown)!r}; it takes: {', '.join(allowed) or 'none'}"
@@ -46,17 +48,22 @@ def estimate(
         raise ValueError(f"channel must be given for {receiver}, as an (antennas, users) matrix; got None")
     if channel is not None and receiver not in TAKE_A_CHANNEL:
         raise ValueError(f"channel was given to {receiver}; only {', '.join(TAKE_A_CHANNEL)} take one")
-    problem = normalize(received, pilots, system, channel, rng)
     if channel is None and not problem.pilots.any():
-        return denormalize(_prior(problem), system)
-    result = RECEIVERS[receiver].load()(problem, **options)
-    fault, confused = _pilot_fault(problem.pilots) if channel is None else ("", None)
-    if not fault:
-        return denormalize(checked(problem, result), system)
-    warning, llr = "; ".join(filter(None, (fault, result.warning))), result.llr.copy()
-    llr[confused] = 0
-    result = replace(result, llr=llr, converged=False, warning=warning)
-    return denormalize(result, system)
+        return _prior(problem)
+    result = RECEIVERS[receiver].load(wideband)(problem, **options)
+    if channel is None and (unidentified := _unidentified(problem.pilots, result)):
+        return unidentified
+    if wideband:  # these receivers test their own time samples
+        return result
+    doubts: dict[str, Any] = {}
+    with np.errstate(all="ignore"):
+        if not (fit := assess(problem, result, receiver in DETECT_ONCE)).fits:
+            doubts["misfit"] = fit
+        elif (frozen := frozen_columns(problem)).size:
+            doubts["frozen"] = frozen
+        elif receiver == "jcd" and (close := close_users(problem, result)).size:
+            doubts["close_users"] = close
+    return replace(result, doubts=doubts | result.doubts) if doubts else result
 
 
 def normalize(
@@ -72,17 +79,23 @@ def normalize(
     if rng is not None and not isinstance(rng, np.random.Generator):
         raise ValueError(f"rng must be a numpy.random.Generator or None, got {rng!r}")
     n, k = system.antennas, system.users
-    y = checks.matrix("received", received, (n, system.pilots + system.data), "antennas, pilots + data")
-    x = checks.matrix("pilots", pilots, (k, system.pilots), "users, pilots")
+    shape, axes = (n, system.pilots + system.data), "antennas, pilots + data"
+    if system.wideband:
+        y = checks.matrix("received", received, (*shape, system.subcarriers), f"{axes}, subcarriers")
+    else:
+        y = checks.matrix("received", received, shape, axes)
     unit_h, unit_x = units(system)
-    h = None if channel is None else checks.matrix("channel", channel, (n, k), "antennas, users") / unit_h
+    x = system.checked("pilots", pilots, users=k, pilots=system.pilots) / unit_x
+    h = None if channel is None else system.checked("channel", channel, antennas=n, users=k) / unit_h
     if unit_h * unit_x != 1:
         y = (y.view(np.float64) * (1 / (unit_h * unit_x))).view(np.complex128)
-    return Problem(y, x / unit_x, _normalized(system), h, rng or np.random.default_rng(0))
+    return Problem(y, x, _normalized(system), h, rng or np.random.default_rng(0))
 
 
 def denormalize(result: Estimate, system: System) -> Estimate:
     unit_h, unit_x = units(system)
+    if unit_h == unit_x == 1 and system.labels == "gray":
+        return result
     return replace(
         result,
         channel=result.channel * unit_h,
@@ -92,6 +105,7 @@ def denormalize(result: Estimate, system: System) -> Estimate:
     )
 
 
+@lru_cache(maxsize=16)
 def units(system: System) -> tuple[float, float]:
     """The root mean square of a channel entry and of a data symbol."""
     return float(np.mean(system.user_gains)) ** 0.5, system.data_power**0.5
@@ -100,15 +114,10 @@ def units(system: System) -> tuple[float, float]:
 @lru_cache(maxsize=16)
 def _normalized(system: System) -> System:
     unit_h, unit_x = units(system)
-    adcs: list[Quantizer | None] = [None] * system.antennas
-    for adc, rows in system.adc_groups:
-        scaled = adc and adc.scaled(1 / (unit_h * unit_x))
-        for antenna in np.arange(system.antennas)[rows]:
-            adcs[antenna] = scaled
     return replace(
         system,
         snr_db=system.snr_db + 20 * np.log10(unit_h * unit_x),
-        adc=adcs,
+        adc=changed_adcs(system, lambda adc: adc and adc.scaled(1 / (unit_h * unit_x))),
         gains=system.user_gains / unit_h**2,
         pilot_power=system.pilot_power / system.data_power,
         data_power=1.0,
@@ -117,28 +126,43 @@ def _normalized(system: System) -> System:
     )
 
 
-def _pilot_fault(pilots: np.ndarray) -> tuple[str, np.ndarray]:
-    """Why no receiver can identify some users, and which: exchanged or turned, they fit as well."""
-    gram = pilots @ pilots.conj().T
-    energy = gram.diagonal().real
-    parallel = abs(gram) ** 2 > (1 - 1e-6) * np.outer(energy, energy)
+def changed_adcs(system: System, change: Callable[[Quantizer | None], Quantizer | None]) -> list[Any]:
+    """Each antenna's ADC after `change`."""
+    adcs = np.empty(system.antennas, object)
+    for adc, rows in system.adc_groups:
+        adcs[rows] = change(adc)
+    return list(adcs)
+
+
+def _unidentified(pilots: np.ndarray, result: Estimate) -> Estimate | None:
+    """`result` without confidence in users who, exchanged or turned, would fit as well; if there are any."""
+    rows = pilots.reshape(len(pilots), -1)
+    gram = abs(rows @ rows.conj().T)
+    energy = gram.diagonal()
+    parallel = gram**2 > (1 - 1e-6) * energy * energy[:, None]
     np.fill_diagonal(parallel, False)
-    confused, fault = parallel.any(axis=1) | (energy == 0), ""
-    if not energy.all():
-        fault = f"user {energy.argmin()} sends no pilot, so no receiver can find its phase"
-    elif parallel.any():
-        first, second = np.argwhere(parallel)[0]
-        fault = f"users {first} and {second} have the same pilot up to a factor, so it cannot tell them apart"
-    return fault, confused
+    if energy.all() and not parallel.any():
+        return None
+    doubt = {"same_pilot": np.argwhere(parallel)[0]} if energy.all() else {"no_pilot": energy.argmin()}
+    llr = result.llr.copy()
+    llr[parallel.any(axis=1) | (energy == 0)] = 0
+    return replace(result, llr=llr, converged=False, doubts=doubt | result.doubts)
 
 
 def _prior(problem: Problem) -> Estimate:
     """Without pilots the posterior is symmetric, so its mean is that of the prior."""
-    system = problem.system
+    system, tones = problem.system, problem.system.tone_shape
     return Estimate(
-        channel=np.zeros((system.antennas, system.users), complex),
-        **decisions(system.alphabet, np.zeros((system.users, system.data)), np.zeros(1)),
+        channel=np.zeros((system.antennas, system.users, *tones), complex),
+        **decisions(system.alphabet, np.zeros((system.users, system.data, *tones)), np.zeros(1)),
         converged=False,
         iterations=0,
-        warning="without pilots or a known channel, no receiver can tell the users or their phases apart",
+        doubts={"no_pilots": None},
     )
+
+
+def estimate(received: ArrayLike, pilots: ArrayLike, system: System, *args: Any, **options: Any) -> Estimate:
+    """Moved to qmimo.diagnosis.search."""
+    from qmimo.diagnosis.search import estimate
+
+    return estimate(received, pilots, system, *args, **options)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from qmimo.receivers.amp.output_step import bin_scores
+from qmimo.receivers.truncated import bin_scores
 
 FALSE_ALARMS = 1e-3  # the chance that a right prediction fails
 MARGIN = 1.1  # a residual this much too large (0.4 dB) does no harm, however significant it is
@@ -23,6 +23,7 @@ class Fit(NamedTuple):
     excess: float  # the largest such ratio of a group, over its limit
     residual: np.ndarray  # u, (rows, columns)
     information: np.ndarray  # E|u|², (rows, columns)
+    weak: bool = False  # the excess is that of a signal too weak, not of a residual too large
 
     @property
     def fits(self) -> bool:

@@ -1,1 +1,0 @@
-"""Does an estimate explain its samples, and if not, why not?"""
