@@ -93,6 +93,8 @@ def test_predict_gives_the_librarys_numbers(qmimo_command):
 def test_predict_cautions_where_the_theory_is_out_of_reach(qmimo_command):
     assert "promises far more" in qmimo_command("predict --pilots 1").err
     assert not qmimo_command("predict").err
+    wide = qmimo_command("predict --users 8 --pilots 1 --data 13 --subcarriers 128 --taps 8")
+    assert wide.status == 0 and "promises far more" not in wide.err
 
 
 def test_simulate_gives_the_librarys_numbers(qmimo_command):

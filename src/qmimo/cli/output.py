@@ -22,6 +22,7 @@ from rich.table import Table
 
 from qmimo.config.study import Experiment
 from qmimo.config.system import SystemSpec
+from qmimo.config.values import as_ranges
 from qmimo.datasets import save_dataset
 from qmimo.files import atomic, write_text
 
@@ -130,14 +131,11 @@ def describe(spec: SystemSpec, without: Collection[str] = ()) -> str:
     parts = []
     for key, value in spec:
         if key not in without and (key in always or value != SystemSpec.model_fields[key].default):
-            text = _listed(value) if isinstance(value, tuple) else number(value)
+            text = number(value)
+            if isinstance(value, tuple):
+                text = as_ranges(value) if key == "active" else ",".join(map(number, value))
             parts.append(f"{key}={'unquantized' if key == 'bits' and value == math.inf else text}")
     return " ".join(parts)
-
-
-def _listed(values: tuple[float, ...]) -> str:
-    texts = list(map(number, values))
-    return ",".join(texts) if len(texts) <= 16 else f"{texts[0]},{texts[1]},…,{texts[-1]}({len(texts)})"
 
 
 @contextmanager

@@ -17,6 +17,7 @@ from qmimo.cli.output import (
 from qmimo.cli.request import experiment_from, split
 from qmimo.config.study import FORECASTS
 from qmimo.datasets import annotate
+from qmimo.planning.candidates import users_per_pilot
 from qmimo.studies.grid import on_grid
 from qmimo.studies.predictions import predict_study
 from qmimo.studies.systems import build_system
@@ -32,7 +33,8 @@ def run_predict(given: Given, schemes: list[str], output: Path | None) -> None:
         require_writable("--output", output, TABLE_SUFFIXES, [name for p in points for name in p.files])
     dataset = predict_study(experiment)
     plain = [FORECASTS.get(name, name.removesuffix("_refined")) for name in names]
-    found = [forecast(system, scheme) for system in map(build_system, points) for scheme in plain]
+    systems = [build_system(point) for point in points]
+    found = [forecast(system, scheme) for system in systems for scheme in plain]
     cells = [{f"forecast_{name}": value for name, value in asdict(one).items()} for one in found]
     dataset = dataset.assign(on_grid(experiment, "scheme", names, cells).data_vars)
     dataset = annotate(dataset, config=experiment.model_dump(), seed=experiment.seed)
@@ -49,7 +51,8 @@ def run_predict(given: Given, schemes: list[str], output: Path | None) -> None:
     for text, mark in marks.items():
         if text:
             say(f"{mark} The forecast is rough: {text}.")
-    if "jcd" in names and any(p.pilots < p.users or p.constellation == "gaussian" for p in points):
+    few_pilots = any(system.pilots * users_per_pilot(system) < system.users for system in systems)
+    if "jcd" in names and (few_pilots or metric == "mse_x"):
         say(
             "With Gaussian data or fewer pilots than users, the paper's theory for jcd promises far more "
             "than a receiver attains. Go by the forecast, and check it with qmimo simulate."

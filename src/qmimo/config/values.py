@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Callable, Collection
+from itertools import groupby
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
@@ -47,6 +48,16 @@ def is_null(value: Any) -> bool:
 def as_list(value: Any) -> list[Any]:
     """A single value stands for a list of one."""
     return list(value) if isinstance(value, list | tuple) else [] if is_null(value) else [value]
+
+
+def as_ranges(indices: tuple[int, ...]) -> str:
+    """Ascending indices as they can be typed.
+
+    >>> as_ranges((-3, -2, -1, 1, 3, 4, 5))
+    '-3:1:-1,1,3:1:5'
+    """
+    runs = ([i for _, i in run] for _, run in groupby(enumerate(indices), lambda pair: pair[1] - pair[0]))
+    return ",".join(f"{run[0]}:1:{run[-1]}" if run[1:] else str(run[0]) for run in runs)
 
 
 def to_number(value: Any) -> float:
