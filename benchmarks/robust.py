@@ -32,6 +32,7 @@ Channel = Callable[[np.random.Generator, System], np.ndarray]
 Runs = list[tuple[Block, Estimate, float]]  # the last is CPU seconds
 
 ADCS = {bits: Quantizer.uniform(bits, step) for bits, step in [(1, 1), (2, 0.5), (3, 0.4), (5, 0.126)]}
+LEAST_DISTORTION = {1: 1.13, 2: 0.70, 3: 0.41, 4: 0.24}  # the step, for a complex input of unit power
 PAPER = System(users=50, antennas=200, pilots=50, data=450, snr_db=8, adc=ADCS[2])
 SMALL = System(users=16, antennas=64, pilots=16, data=144, snr_db=10, adc=ADCS[2])
 
@@ -161,6 +162,39 @@ def llr(blocks: int, seed: int) -> Iterator[list[str]]:
                 name = f"{constellation}, {snr_db} dB, {bits}-bit, correlation {correlation}"
                 runs = measure(system, [ROBUST, LMMSE], blocks, seed)
                 yield [name, *(rate_and_gain(system, own) for own in runs)]
+
+
+def random_system(rng: np.random.Generator) -> tuple[System, bool]:
+    """A small system such as papers on coarse ADCs simulate, and whether the channel is known."""
+    users = int(rng.choice([1, 2, 3, 4, 6, 8, 12, 16]))
+    snr_db, bits = round(rng.uniform(-5, 45)), int(rng.choice([1, 1, 1, 2, 2, 3, 4]))
+    step = LEAST_DISTORTION[bits] * rng.uniform(0.7, 1.3) * (1 + 10 ** (-snr_db / 10)) ** 0.5
+    gains = 10 ** rng.uniform(0, rng.choice([0, 0, 0, 1.5]), users)
+    system = System(
+        users,
+        antennas=int(rng.choice([n for n in (8, 16, 32, 64, 128) if n >= 2 * users])),
+        pilots=max(users * int(rng.choice([1, 2, 4])), int(rng.choice([2, 4, 8, 20]))),
+        data=int(rng.choice([1, 4, 16, 50, 100, 200, 400])),
+        snr_db=snr_db,
+        constellation=str(rng.choice(["qpsk", "qpsk", "qpsk", "16qam", "16qam", "64qam"])),
+        adc=Quantizer.uniform(bits, round(step, 2)),
+        gains=gains / gains.mean(),
+        pilot_sequences=str(rng.choice(["random", "orthogonal"])),
+        **[{}, {}, {}, {"correlation": round(rng.uniform(0.3, 0.9), 1)}, {"rician": 10}][rng.integers(5)],
+    )
+    return system, bool(rng.random() < 0.3)
+
+
+def describe(system: System, known: bool) -> str:
+    kinds = {
+        "orthogonal": system.pilot_sequences == "orthogonal",
+        f"correlation {system.correlation}": system.correlation,
+        "Rician": system.rician,
+        "unequal": np.ptp(system.user_gains),
+        "known": known,
+    }
+    size = f"{system.users}×{system.antennas}, {system.pilots}+{system.data}, {system.constellation}"
+    return ", ".join([size, f"{system.adc.bits}-bit, {system.snr_db:.0f} dB", *filter(kinds.get, kinds)])
 
 
 def main() -> None:
