@@ -137,12 +137,12 @@ def test_a_lost_user_is_found_again_or_else_named_and_given_small_llrs(index, mo
     block = draw_block(SQUARE_PILOTS, 3, index)
     problem = normalize(block.received, block.pilots, SQUARE_PILOTS)
     found = jcd_robust(problem)
-    assert wrong(found, block).max() < 0.03 and found.converged and not found.warning
+    assert wrong(found, block).max() < 0.03 and found.converged and not found.doubts
 
     monkeypatch.setattr(iteration, "RETRIES", 0)
     stuck = jcd_robust(problem)
     lost = wrong(stuck, block) > 0.15
-    assert lost.any() and "lost" in stuck.warning and not stuck.converged
+    assert lost.any() and "lost" in stuck.doubts and not stuck.converged
     assert abs(stuck.llr[lost]).max() < 1.5 < 10 < np.median(abs(stuck.llr[~lost]))
 
 
@@ -185,7 +185,7 @@ def test_it_learns_the_true_noise(stated):
     system = System(8, 48, 16, 100, 12)
     block = system.draw(np.random.default_rng(0))
     run = iteration.propagate(normalize(block.received, block.pilots, replace(system, snr_db=stated)))
-    assert run.state.adcs.thermal == pytest.approx(system.noise, rel=0.1) and not run.fits
+    assert run.state.adcs.thermal == pytest.approx(system.noise, rel=0.1)
 
 
 @pytest.mark.parametrize("constellation", ["qpsk", "gaussian"])

@@ -9,7 +9,7 @@ from qmimo import System
 from qmimo.model.constellation import CONSTELLATIONS, complex_normal
 from qmimo.receivers.modes import learn_modes
 from qmimo.receivers.robust.ambiguity import Ambiguity
-from qmimo.receivers.robust.lost import scatter
+from qmimo.receivers.robust.beliefs import scatter
 from qmimo.receivers.robust.search import best_fits
 from qmimo.receivers.robust.shortcut import independent
 
@@ -25,8 +25,9 @@ def test_independent_antennas_are_found_to_be_white():
 
 def test_the_learned_covariance_is_the_true_one():
     modes = modes_of(System(64, 32, 64, 600, 20, correlation=0.8))
+    basis = modes.to_antennas(np.eye(32, dtype=complex))
     learned = sum(
-        power * modes.basis[:, rows] @ modes.basis[:, rows].conj().T
+        power * basis[:, rows] @ basis[:, rows].conj().T
         for rows, power in zip(modes.classes, modes.powers, strict=True)
     )
     truth = toeplitz(0.8 ** np.arange(32))

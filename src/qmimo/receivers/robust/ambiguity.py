@@ -7,15 +7,15 @@ overrates what it knows of M's unitary part, which only the pilots, the alphabet
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
 
 from qmimo.model.system import System
+from qmimo.receivers.rotation import mean_rotation
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
-# How firmly the alphabet holds the rotation, over what the sites say: they understate it for QPSK, and
-# overstate it for denser alphabets. With these factors, found by simulation, the LLRs are calibrated.
-QPSK_GRIP, QAM_GRIP = 2.0, 0.6
+# The alphabet's Fisher information on the rotation, over what the sites say: they understate it for QPSK,
+# and overstate it for denser alphabets. With these factors, found by simulation, the LLRs are calibrated.
+QPSK_WEIGHT, QAM_WEIGHT = 2.0, 0.6
 NEWTON_ROUNDS = 6  # of conjugate gradients
 LONGEST_STEP = 0.5  # in the spectral norm
 FLOOR = 0.25  # times K: the information that stands for a rotation being bounded
@@ -44,8 +44,8 @@ class Ambiguity:
         self.blurred = np.linalg.solve(np.eye(system.users) + gram * site_variance, gram)
         self.gain_ratios = np.outer(system.user_gains, 1 / system.user_gains)
         # The rotation U has about the matrix von Mises–Fisher density exp(2·Re tr(concentration·U)).
-        grip = QPSK_GRIP if system.alphabet.bits == 2 else QAM_GRIP
-        concentration = _seen(pilot_gram, gram) + grip * _seen(site_gram, self.blurred)
+        weight = QPSK_WEIGHT if system.alphabet.bits == 2 else QAM_WEIGHT
+        concentration = _seen(pilot_gram, gram) + weight * _seen(site_gram, self.blurred)
         strengths, self.basis = np.linalg.eigh(concentration)
         self.strengths = np.maximum(strengths, 0)
 
@@ -78,16 +78,14 @@ class Ambiguity:
         basis, shares = self.basis, abs(self.basis) ** 2
         counted = np.sum(basis.conj() * (_seen(data_gram + self.pilot_gram, self.gram) @ basis), axis=0).real
         strengths = self.strengths / np.maximum(1 - self.strengths / np.maximum(counted, 1e-300), 1e-3)
-        bounded = _bounded(strengths)
         stiffness = self.system.antennas * (self.gain_ratios + self.gain_ratios.T - 2)
-        variances = 1 / (bounded[:, None] + bounded + shares.T @ stiffness @ shares)  # of the entries of U
-        shrink = np.maximum(strengths / bounded * (1 - variances.sum(axis=1) / 2), 0)
+        shrink = mean_rotation(strengths, shares.T @ stiffness @ shares)
         return (basis * shrink) @ adjoint(basis), shares @ (1 - shrink**2)
 
     def _information(self, dtype: type[np.complexfloating]) -> Operator:
         """Fisher's information times δ: from the pilots, the data's mean and covariance, and the prior."""
         system, real = self.system, np.finfo(dtype).dtype
-        gram, pilot_gram, site_gram, blurred, heard = np.array(
+        gram, pilot_gram, site_gram, blurred, explained = np.array(
             [self.gram, self.pilot_gram, self.site_gram, self.blurred, self.blurred * self.site_variance],
             dtype,
         )
@@ -96,7 +94,7 @@ class Ambiguity:
 
         def times(delta: np.ndarray) -> np.ndarray:
             spread = delta * variance
-            from_data = blurred @ (delta @ site_gram + (spread + adjoint(spread)) @ heard)
+            from_data = blurred @ (delta @ site_gram + (spread + adjoint(spread)) @ explained)
             return gram @ delta @ pilot_gram + from_data + diagonal * delta + system.antennas * adjoint(delta)
 
         return times
@@ -104,10 +102,14 @@ class Ambiguity:
     def _rough_inverse(self, dtype: type[np.complexfloating]) -> Operator:
         """The inverse of `_information` if the Gram matrix of A were white; it couples δ_ij only to δ_ji."""
         system, basis = self.system, self.basis.astype(dtype)
-        pinning = self.strengths + FLOOR * system.users
-        heard = np.mean(self.blurred.diagonal().real * self.site_variance)
-        stiffness, row, back = system.antennas + system.data * heard**2, pinning[:, None], adjoint(basis)
-        determinant = row * pinning + stiffness * (row + pinning)
+        information = self.strengths + FLOOR * system.users
+        explained = np.mean(self.blurred.diagonal().real * self.site_variance)
+        stiffness, row, back = (
+            system.antennas + system.data * explained**2,
+            information[:, None],
+            adjoint(basis),
+        )
+        determinant = row * information + stiffness * (row + information)
         own, mirrored = np.array([(row + stiffness) / determinant, stiffness / determinant], dtype)
 
         def times(gradient: np.ndarray) -> np.ndarray:
@@ -121,15 +123,3 @@ def _seen(symbol_gram: np.ndarray, channel_gram: np.ndarray) -> np.ndarray:
     """`symbol_gram` with each user weighted by its signal-to-noise ratio."""
     scale = np.sqrt(np.maximum(channel_gram.diagonal().real, 0))
     return scale[:, None] * symbol_gram * scale
-
-
-def _bounded(strengths: np.ndarray) -> np.ndarray:
-    """√(f² + c²), with the least c that keeps Σ 1/(2·√(f² + c²)) ≤ 1: U is bounded, however weak F is.
-
-    This is the solution for large K. It gives E[U] = F/K for a weak F, and Laplace's result for a strong one.
-    """
-
-    def excess(c: float) -> float:
-        return float(np.sum(0.5 / np.hypot(strengths, c)) - 1)
-
-    return np.hypot(strengths, brentq(excess, 0.25, strengths.size, xtol=1e-4) if excess(0.25) > 0 else 0.25)

@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammainccinv
 
-from qmimo.receivers import linear
 from qmimo.receivers.amp import schemes
+from qmimo.receivers.misfit import assess
 from qmimo.receivers.problem import Problem
+from qmimo.receivers.residuals import excess, limit, scores
 from qmimo.receivers.result import Estimate
 from qmimo.receivers.robust.iteration import propagate
-from qmimo.receivers.robust.residuals import explains_every_column
 from qmimo.receivers.robust.shortcut import independent
+from qmimo.receivers.robust.stand_ins import NOISE_FLOOR
 from qmimo.receivers.robust.verdict import conclude
 
 ITERATIONS = 100
@@ -47,14 +47,18 @@ def _white(channel: np.ndarray, rarity: float) -> bool:
     antennas, users = channel.shape
     lag = np.sum(channel[:-1].conj() * channel[1:], axis=0) / (np.sum(abs(channel) ** 2, axis=0) + 1e-300)
     # For independent entries, each user adds a variable with a tail no heavier than the unit exponential's.
-    return bool(antennas * np.sum(abs(lag) ** 2) < gammainccinv(users, np.exp(-rarity)))
+    return bool(antennas * np.sum(abs(lag) ** 2) < users * limit(users, rate=np.exp(-rarity)))
 
 
 def _passes(result: Estimate, problem: Problem) -> bool:
     """Whether the paper's algorithm passes its own residuals. In a small system, single columns fail."""
-    if result.warning or _large(problem):
-        return not result.warning
-    return result.converged and explains_every_column(problem, result)
+    system = problem.system
+    if _large(problem):
+        return not (result.doubts or result.warning) and (result.converged or assess(problem, result).fits)
+    low, high = (edge[:, 2 * system.pilots :] for edge in problem.edges)
+    predicted = result.channel @ result.data / system.users**0.5
+    residual = scores(low, high, predicted, system.noise + NOISE_FLOOR)[0]
+    return result.converged and excess(np.mean(abs(residual) ** 2, axis=0), np.array(system.antennas)) <= 1
 
 
 def _large(problem: Problem) -> bool:
@@ -70,8 +74,4 @@ def _propagated(problem: Problem) -> Estimate:
         pilots=problem.pilots[:, :0],
         system=replace(system, pilots=0),
     )
-    run = propagate(data_only)
-    if result := conclude(run, data_only):
-        return replace(result, channel=np.asarray(problem.channel))
-    warning = "expectation propagation diverged, and the receiver fell back to lmmse"
-    return replace(linear.lmmse(problem), converged=False, iterations=run.sweeps, warning=warning)
+    return replace(conclude(propagate(data_only), data_only), channel=np.asarray(problem.channel))

@@ -7,34 +7,13 @@ estimate, whose wrong decisions then confirm it. The right answer is near, but n
 import numpy as np
 
 from qmimo.model.constellation import Constellation, complex_normal
-from qmimo.receivers.amp.denoisers import level_moments
+from qmimo.receivers.robust.beliefs import symbol_moments
 
-STARTS, ROUNDS = 96, 12
+STARTS, ROUNDS = 96, 12  # of expectation maximization
+BLURS = 12, 30  # spacing² over the noise that it assumes at first, as if symbols were uniform, and at last
 VISIBLE = 5  # below this spacing² over noise, nothing shows who is lost, and LLRs are small anyway
 # Spacing² over scatter. Symbols that miss the alphabet, once fitted to it, stay below these, by its bits.
 BLURRED = {2: 5, 4: 10, 6: 14, 8: 14}
-
-
-def symbol_moments(
-    alphabet: Constellation, field: np.ndarray, precision: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each symbol's posterior mean and each row's mean variance, for r = x + CN(0, 1/precision).
-
-    `field` is precision·r, and `precision` has one value for each row.
-    """
-    parts = np.ascontiguousarray(field, np.complex64).view(np.float32)
-    means, variances = np.empty((2, *parts.shape), np.float32)
-    precisions = np.repeat(precision.astype(np.float32), parts.shape[1])
-    levels = alphabet.levels.astype(np.float32)
-    level_moments(parts.ravel(), precisions, levels, means.ravel(), variances.ravel())
-    return means.view(np.complex64), variances.sum(axis=1) / field.shape[1]
-
-
-def scatter(alphabet: Constellation, field: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    """For each user, the mean of precision·E[|r − x|² | r]: 1 ± 1/√T_d if r = x + CN(0, 1/precision)."""
-    precision = precision.ravel()
-    mean, variance = symbol_moments(alphabet, field, precision)
-    return np.mean(abs(field - precision[:, None] * mean) ** 2, axis=1) / precision + precision * variance
 
 
 def find_again(
@@ -62,7 +41,7 @@ def find_again(
     own = (heard - heard @ basis @ basis.conj().T).astype(np.complex64)
     present = alphabet.decide(heard[count:])
     sent = np.tile(pilots.astype(np.complex64), (STARTS, 1))
-    for blur in np.geomspace(max(noise, spacing**2 / 12), max(noise, spacing**2 / 30), ROUNDS):
+    for blur in np.geomspace(*np.maximum(noise, spacing**2 / np.array(BLURS)), ROUNDS):
         mean, variance = symbol_moments(alphabet, guess[:, count:] / float(blur), np.full(STARTS, 1 / blur))
         mean[0], variance[0] = present, 0
         symbols = np.hstack([sent, mean])

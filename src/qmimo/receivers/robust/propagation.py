@@ -9,12 +9,15 @@ import numpy as np
 from qmimo.receivers.modes import antenna_modes, learn_modes
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.robust.ambiguity import Ambiguity, adjoint
-from qmimo.receivers.robust.lost import symbol_moments
+from qmimo.receivers.robust.beliefs import symbol_moments
 from qmimo.receivers.robust.stand_ins import StandIns
 
-# The weight of each new value.
-SITE_STEP, SAMPLE_STEP, LEAP_STEP, LEAP_RENEWAL = 0.5, 0.5, 0.7, 0.4
-CLEAR = 12  # the `clarity` from which errors are few
+# Damping: the weight of each new value, found by simulation.
+SITE_STEP, SAMPLE_STEP, NEWTON_STEP, MOMENTUM_STEP = 0.5, 0.5, 0.7, 0.4
+FEW_ERRORS_SNR = 12  # at this `spacing_snr`, a part crosses the border to a neighbour once in 140 times
+# A site's precision stays above the first, to be proper, and below the second times that of the evidence, so
+# that single precision can divide it out again.
+SITE_BOUNDS = 0.3, 1e3
 
 
 class Propagation:
@@ -45,7 +48,7 @@ class Propagation:
         self.x_covariance = self.data_gram = np.eye(users, dtype=complex)
         self.site_field, self.site_precision = np.zeros_like(self.x), np.ones(users)
         self.evidence = self.site_field, np.ones((users, 1))
-        self.leap = np.zeros((users, users), complex)
+        self.momentum = np.zeros((users, users), complex)
         self.mean_rotation = np.eye(users, dtype=complex)
         # What the data columns tell the rows of A: regress `targets` on X̂ with `weights`, and shrink.
         self.targets = np.zeros((antennas, system.data), self.dtype)
@@ -54,9 +57,9 @@ class Propagation:
     def sweep(self, step: float, doubt_rotation: bool) -> None:
         """A `step` below 1 damps; without `doubt_rotation`, the rotation is taken as known."""
         first = not self.weights.any()
-        ambiguity = None if first or self.known or self.firm() else self._ambiguity()
+        ambiguity = None if first or self.known or self.identified() else self._ambiguity()
         if ambiguity:
-            self._leap_along_ambiguity(ambiguity, *self._regress_channel(step))
+            self._step_along_ambiguity(ambiguity, *self._regress_channel(step))
         elif not self.known:
             self._regress_channel(1 if first else step)  # the first move, from the pilots alone, is exact
             self.mean_rotation = np.eye(self.system.users, dtype=complex)
@@ -82,16 +85,18 @@ class Propagation:
         variance = self.sizes @ np.einsum("ckk->c", self.a_covariance).real
         return self.a @ self.mean_rotation, float(variance) / self.a.size
 
-    def firm(self) -> bool:
-        """Whether the alphabet tells more of every user's symbols than the samples do, and so holds M."""
-        return bool(np.all(self.site_precision > self.evidence[1][:, 0]) and self.clarity().min() > CLEAR)
+    def identified(self) -> bool:
+        """Whether the alphabet tells more of every user's symbols than the samples do, and so fixes M."""
+        return bool(
+            np.all(self.site_precision > self.evidence[1][:, 0]) and self.spacing_snr().min() > FEW_ERRORS_SNR
+        )
 
-    def clarity(self) -> np.ndarray:
+    def spacing_snr(self) -> np.ndarray:
         """The alphabet's squared spacing over the noise of each user's evidence; 0 for Gaussian data."""
         return np.sum(np.diff(self.system.alphabet.levels[:2])) ** 2 * self.evidence[1][:, 0]
 
     def pilot_errors(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean squared error of each user's pilots as heard through Â, and what noise would give."""
+        """The mean squared error of each user's pilots as detected through Â, and what noise would give."""
         matched = adjoint(self.a) / self.noise[self.row_class]
         noise = 1 / (np.einsum("kn,nk->k", matched, self.a).real + 1e-30)
         errors = matched @ (self.y[:, : self.system.pilots] - self.a @ self.pilots) * noise[:, None]
@@ -115,22 +120,22 @@ class Propagation:
         parts = np.ascontiguousarray(modes.to_antennas(signal[:, columns])).view(np.float64)
         chosen = (2 * (system.pilots + columns[:, None]) + [0, 1]).ravel()
         low, high = ((edge[:, chosen] - parts) * scale for edge in self.adcs.edges)
-        return modes.to_antennas(self.a) * scale, (low, high), -self.reaction @ self.x[:, columns]
+        return modes.to_antennas(self.a) * scale, (low, high), -self.onsager @ self.x[:, columns]
 
-    def heard(self, user: int) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
+    def cancelled(self, user: int) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
         """One user's row of [X_t X] with the others cancelled, in the form that `find_again` takes."""
         symbols = np.hstack([self.pilots, self.x])
         matched = self.a[:, user].conj() / self.noise[self.row_class]
         precision = (matched @ self.a[:, user]).real + 1e-9
-        heard = symbols[user] + (matched @ self.y - matched @ self.a @ symbols) / precision
-        return heard, 1 / precision, self.pilots[user], np.delete(symbols, user, axis=0)
+        alone = symbols[user] + (matched @ self.y - matched @ self.a @ symbols) / precision
+        return alone, 1 / precision, self.pilots[user], np.delete(symbols, user, axis=0)
 
     def replace_user(self, user: int, symbols: np.ndarray) -> None:
         """Go on from other `symbols` for one user, with the channel that goes with them."""
         before = np.hstack([self.pilots, self.x])
         self.x[user], self.site_field[user] = symbols, symbols * self.site_precision[user]
         self.a = self.a @ (before @ np.linalg.pinv(np.hstack([self.pilots, self.x])))
-        self.leap[:] = 0
+        self.momentum[:] = 0
 
     def _shares(self, group: int) -> np.ndarray:
         """The weights that average over the classes of one ADC."""
@@ -179,18 +184,18 @@ class Propagation:
             modes.powers[:] = energy * system.antennas / (self.sizes @ energy)
         return before, score, move
 
-    def _leap_along_ambiguity(
+    def _step_along_ambiguity(
         self, ambiguity: Ambiguity, before: np.ndarray, score: np.ndarray, move: np.ndarray
     ) -> None:
         """2. Newton's step in M for (Â·M, M⁻¹·X̂), less the part of it that `move` has taken."""
         matched = adjoint(before / self.variance[self.row_class, None])
         taken = np.linalg.solve(self.gram + 1e-6 * np.diag(self.gram.diagonal() + 1e-9), matched @ move)
         newton = ambiguity.newton_step(adjoint(before) @ score, taken, self.dtype)
-        # Averaging successive leaps keeps a steady drift, and cancels a swing to and fro.
-        self.leap += LEAP_RENEWAL * (newton - self.leap)
-        identity, half = np.eye(len(newton)), LEAP_STEP / 2 * self.leap
-        leap = np.linalg.solve(identity - half, identity + half)  # Cayley's transform
-        self.a, self.x = self.a @ leap, self._times(np.linalg.inv(leap), self.x)
+        # Averaging successive steps keeps a steady drift, and cancels a swing to and fro.
+        self.momentum += MOMENTUM_STEP * (newton - self.momentum)
+        identity, half = np.eye(len(newton)), NEWTON_STEP / 2 * self.momentum
+        mixing = np.linalg.solve(identity - half, identity + half)  # Cayley's transform
+        self.a, self.x = self.a @ mixing, self._times(np.linalg.inv(mixing), self.x)
 
     def _leave_each_column_out(self) -> None:
         """3. Each data column's likelihood exp(2·Re xᴴ·field − xᴴ·gram·x), through the Â of the others.
@@ -207,9 +212,9 @@ class Propagation:
         self.residual -= self.targets
         matched = adjoint(self.a / self.variance[self.row_class, None])
         self.gram = matched @ self.a
-        self.reaction = np.tensordot(self.sizes * self.curvature / (1 - leverage), self.a_covariance, 1)
-        # `reaction` is Onsager's term: the pull of a column's own residual on Â, heard back through Â.
-        self.field = self._times(self.gram - self.reaction, self.x) + self._times(matched, self.residual)
+        self.onsager = np.tensordot(self.sizes * self.curvature / (1 - leverage), self.a_covariance, 1)
+        # Onsager's term is the effect of a column's own residual on Â, seen again through Â.
+        self.field = self._times(self.gram - self.onsager, self.x) + self._times(matched, self.residual)
 
     def _match_alphabet(self, step: float, ambiguity: Ambiguity | None) -> None:
         """4. evidence = LMMSE estimate ÷ site; then site = moments of (evidence × alphabet) ÷ evidence."""
@@ -230,8 +235,9 @@ class Propagation:
             return
         matched, spread = symbol_moments(alphabet, field, precision)
         variance = variance + step * (spread - variance)
-        # The bounds keep the site proper, and single precision enough to divide it out again.
-        self.site_precision = np.clip(1 / variance - precision, 0.3, 1e3 * (1 + precision))
+        self.site_precision = np.clip(
+            1 / variance - precision, SITE_BOUNDS[0], SITE_BOUNDS[1] * (1 + precision)
+        )
         total = (self.site_precision + precision)[:, None].astype(x.real.dtype)
         self.site_field = (x + step * (matched - x)) * total - field
 

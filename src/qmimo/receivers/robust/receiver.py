@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from qmimo.receivers import linear
 from qmimo.receivers.amp.schemes import jcd
+from qmimo.receivers.misfit import assess
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate
 from qmimo.receivers.robust import shortcut
 from qmimo.receivers.robust.iteration import propagate
 from qmimo.receivers.robust.known import with_known_channel
-from qmimo.receivers.robust.residuals import unexplained
 from qmimo.receivers.robust.verdict import conclude
+
+LEAD = 1.03  # wrong decisions can fit the noise, so a rival must fit better by this factor
 
 
 def jcd_robust(problem: Problem) -> Estimate:
@@ -27,34 +28,19 @@ def jcd_robust(problem: Problem) -> Estimate:
     first = jcd(problem) if shortcut.worth_trying(problem) else None
     if first and shortcut.trusted(first, problem):
         return first
-    run = propagate(problem)
-    used = run.sweeps + (first.iterations if first else 0)
-    result = conclude(run, problem)
+    own = conclude(propagate(problem), problem)
     # Gaussian symbols can be made to fit anything, so their fit is no ground for a fallback.
-    if result is None or (problem.system.alphabet.discrete and (result.warning or not run.fits)):
-        if first is None:
-            first = jcd(problem)
-            used += first.iterations
-        result = _best_fit(problem, result, first)
-    return replace(result, iterations=used)
+    if own.doubts and problem.system.alphabet.discrete:
+        first = first or jcd(problem)
+        own = _better_fit(problem, own, first)
+    return replace(own, iterations=own.iterations + (first.iterations if first else 0))
 
 
-def _best_fit(problem: Problem, own: Estimate | None, plain: Estimate) -> Estimate:
+def _better_fit(problem: Problem, own: Estimate, plain: Estimate) -> Estimate:
     """Our `own` doubtful estimate, unless the symbols of Algorithm 1 explain the samples better."""
-    rivals = {"": own, "jcd": plain} if own else {"lmmse": linear.lmmse(problem), "jcd": plain}
-    if not problem.system.alphabet.discrete:
-        del rivals["lmmse" if plain.converged else "jcd"]
-    left = dict(zip(rivals, unexplained(problem, *rivals.values()), strict=True))
-    # Wrong decisions can fit the noise, so among many of them a small lead means nothing.
-    lead = 1.03 if own and shortcut.error_rate(own.llr) > shortcut.FEW_ERRORS else 1.002
-    name = min(left, key=lambda name: left[name] * (lead if name else 1))
-    if not name:
-        return rivals[name]
-    cause = "diverged" if own is None else "did not explain the samples"
-    warning = f"jcd_robust {cause} and fell back to {name}"
-    # The rival takes the stated noise at its word, and knows of no lost user.
-    llr = rivals[name].llr / max(left[name], 1)
-    if own:
-        size, most = (abs(values).mean(axis=(1, 2), keepdims=True) for values in (llr, own.llr))
-        llr *= np.minimum(most / (size + 1e-300), 1)
-    return replace(rivals[name], llr=llr, converged=False, warning=warning)
+    if assess(problem, own).ratio < LEAD * assess(problem, plain).ratio:
+        return own
+    # Algorithm 1 takes the stated noise at its word, and knows of no lost user.
+    size, most = (abs(result.llr).mean(axis=(1, 2), keepdims=True) for result in (plain, own))
+    llr = plain.llr * np.minimum(most / (size + 1e-300), 1)
+    return replace(plain, llr=llr, converged=False, iterations=own.iterations, doubts={"fell_back": "jcd"})

@@ -8,8 +8,8 @@ import numpy as np
 
 from qmimo.jit import kernel
 from qmimo.model.constellation import Constellation
-from qmimo.receivers.amp.output_step import bin_scores
-from qmimo.receivers.gibbs.bins import VECTOR_MATH, log_mass_and_mean
+from qmimo.receivers.fastmath import FAST_FINITE
+from qmimo.receivers.truncated import bin_scores, log_mass_and_mean
 
 DEPTH = 8  # the most parts in which a rival differs from the best column so far
 ROUNDS = 6  # the most times that the search moves on to a better column
@@ -49,7 +49,7 @@ def best_fits(
     return fits.reshape(length, users, 2, -1).swapaxes(0, 1)
 
 
-@kernel(fastmath=VECTOR_MATH)
+@kernel(fastmath=FAST_FINITE)
 def _fit(
     steps: np.ndarray,
     low: np.ndarray,
@@ -73,7 +73,7 @@ def _fit(
     return total
 
 
-@kernel(fastmath=VECTOR_MATH)
+@kernel(fastmath=FAST_FINITE)
 def _chain(
     gram: np.ndarray, pull: np.ndarray, level: np.ndarray, top: int, first: int, sign: int, path: np.ndarray
 ) -> tuple[int, float]:
@@ -147,7 +147,7 @@ def _search(
                 fits[k, level] = centre_fit - drop * (level - centre[k]) ** 2
 
 
-@kernel(fastmath=VECTOR_MATH)
+@kernel(fastmath=FAST_FINITE)
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
     total = np.float32(0)
     for n in range(first.size):

@@ -3,16 +3,22 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import expit, ndtr
+from scipy.special import ndtr
 
 from qmimo.model.system import System
-from qmimo.receivers.bussgang import distortion_ratio
+from qmimo.receivers.bussgang import distortion
+from qmimo.receivers.misfit import assess
 from qmimo.receivers.problem import Problem
+from qmimo.receivers.residuals import MARGIN, limit
 from qmimo.receivers.result import Estimate
+from qmimo.receivers.robust.beliefs import error_rate
 
 FEW_ERRORS = 0.06  # below this bit error rate the alphabet fixes the rotation, as Algorithm 1 assumes
 WEAK_PILOTS = 2  # of `pilot_leverage`; random pilots fall below it from about 1.5 for each user
 LAGS, COLUMNS = 8, 32  # of the glance at the correlation between antennas
+STRONG, CLEAR = 0.15, 3  # it counts from this sum of squared correlations, and this multiple of chance
+PILOT_NOISE = 0.05  # of spacing²: with more noise through weak pilots, a dense alphabet loses users
+OWN_NOISE = 0.02  # the share that Algorithm 1 may add to a symbol's noise in a short block
 
 
 def worth_trying(problem: Problem) -> bool:
@@ -23,34 +29,24 @@ def worth_trying(problem: Problem) -> bool:
     leverage, levels = pilot_leverage(problem.pilots), system.alphabet.levels
     if leverage > 1e6:  # the pilots' rank is too low
         return False
-    # A dense alphabet loses users in the directions that the pilots hardly measure.
-    if levels.size > 2 and leverage > WEAK_PILOTS and noise * leverage > 0.05 * (levels[1] - levels[0]) ** 2:
+    if (
+        levels.size > 2
+        and leverage > WEAK_PILOTS
+        and noise * leverage > PILOT_NOISE * (levels[1] - levels[0]) ** 2
+    ):
         return False
     return not _correlated(problem)
 
 
 def trusted(result: Estimate, problem: Problem) -> bool:
-    """Whether Algorithm 1 settled on few errors, a channel that suits it, and users who sent these pilots."""
-    system, pilots = problem.system, problem.pilots
-    if not (result.converged and error_rate(result.llr) < FEW_ERRORS and independent(result.channel, system)):
-        return False
-    matched = result.channel.conj().T
-    ridge = np.diag(system.user_gains) * 1e-6
-    heard = np.linalg.solve(matched @ result.channel + ridge, matched @ _levels(problem, system.pilots))
-    gain = np.vdot(pilots, heard) / np.vdot(pilots, pilots)  # of the ADCs
-    errors = np.sum(abs(heard - gain * pilots) ** 2, axis=1)
-    strays = errors * system.user_gains > 3 * np.median(errors * system.user_gains)
-    return not np.any(strays & (errors > 0.4 * np.sum(abs(gain * pilots) ** 2, axis=1)))
+    """Whether Algorithm 1 settled on few errors, a channel that suits it, and a fit."""
+    plausible = result.converged and error_rate(result.llr) < FEW_ERRORS
+    return plausible and independent(result.channel, problem.system) and assess(problem, result).fits
 
 
 def pilot_leverage(pilots: np.ndarray) -> float:
     """tr (X_t·X_tᴴ)⁻¹: the noise that a least-squares channel estimate adds, over that of the samples."""
     return float(np.sum(1 / np.maximum(np.linalg.eigvalsh(pilots @ pilots.conj().T), 1e-12)))
-
-
-def error_rate(llr: np.ndarray) -> float:
-    """The bit error rate that the LLRs imply."""
-    return float(expit(-abs(llr)).mean())
 
 
 def independent(channel: np.ndarray, system: System, rarity: float = 7) -> bool:
@@ -65,11 +61,11 @@ def independent(channel: np.ndarray, system: System, rarity: float = 7) -> bool:
     cosines = (abs(gram) ** 2 / power[:, None] / power)[np.triu_indices(users, 1)]  # squared
     # Under the paper's model each of these is a unit exponential variable.
     overlaps = (1 - antennas) * np.log(np.maximum(1 - cosines, 1e-300))
-    if antennas * np.var(power / power.mean()) > 1 + 0.7 * rarity * (2 / users) ** 0.5:
+    rate, pairs = np.exp(-rarity), overlaps.size
+    if antennas * np.var(power / power.mean()) > limit(users / 2, rate=rate):
         return False
-    pairs = overlaps.size
     return not pairs or bool(
-        overlaps.mean() < 1.1 + 0.57 * rarity / pairs**0.5 and overlaps.max() < np.log(pairs) + rarity
+        overlaps.mean() < MARGIN * limit(pairs, rate=rate) and overlaps.max() < np.log(pairs) + rarity
     )
 
 
@@ -83,9 +79,7 @@ def _symbol_noise(system: System) -> float | None:
     users, length, alphabet = system.users, system.pilots + system.data, system.alphabet
     shares = np.empty(system.antennas)
     for adc, rows in system.adc_groups:
-        shares[rows] = 1 / (
-            system.noise + 1e-9 + (1 + system.noise) * distortion_ratio(adc, 1 + system.noise)
-        )
+        shares[rows] = 1 / (system.noise + 1e-9 + distortion(adc, 1 + system.noise))
     spacing, data_error, channel_error = alphabet.levels[1] - alphabet.levels[0], 0.0, 0.0
     for _ in range(6):
         variance = 1 / shares.mean() + data_error + channel_error
@@ -94,23 +88,17 @@ def _symbol_noise(system: System) -> float | None:
         errors = (2 - 2 / alphabet.levels.size) * ndtr(-spacing / np.sqrt(2 * noise))  # in one part
         data_error = min(1.5 * errors * spacing**2, noise / (1 + noise))
     own_noise = channel_error**2 / max(length / users - (1 - channel_error) ** 2, 1e-9)
-    too_short = own_noise > 0.02 * noise and errors > 1e-7
+    too_short = own_noise > OWN_NOISE * noise and errors > 1e-7
     return None if too_short or 2 * errors / alphabet.bits > FEW_ERRORS else float(noise)
 
 
 def _correlated(problem: Problem) -> bool:
     """Whether neighbouring antennas are correlated, both clearly and strongly."""
     system = problem.system
-    samples = _levels(problem, COLUMNS)
+    samples = problem.received[:, :COLUMNS].copy()
+    for adc, rows in system.adc_groups:
+        if adc is not None:
+            samples[rows] = adc(samples[rows])  # any value inside a bin stands for that bin
     lags = np.array([np.vdot(samples[: -lag or None], samples[lag:]) for lag in range(LAGS + 1)])
     chance = (np.mean(system.user_gains**2) / system.users + 1 / samples.shape[1]) / system.antennas
-    return bool(np.sum(abs(lags[1:]) ** 2) > max(0.15, 3 * LAGS * chance) * abs(lags[0]) ** 2)
-
-
-def _levels(problem: Problem, columns: int) -> np.ndarray:
-    """The first columns as the ADCs' own levels, since any value inside a bin stands for that bin."""
-    samples = problem.received[:, :columns].copy()
-    for adc, rows in problem.system.adc_groups:
-        if adc is not None:
-            samples[rows] = adc(samples[rows])
-    return samples
+    return bool(np.sum(abs(lags[1:]) ** 2) > max(STRONG, CLEAR * LAGS * chance) * abs(lags[0]) ** 2)

@@ -2,11 +2,16 @@
 
 import numpy as np
 
-from qmimo.receivers.amp.output_step import bin_scores
-from qmimo.receivers.bussgang import distortion_ratio, linearize
+from qmimo.receivers.bussgang import equivalent
 from qmimo.receivers.problem import Problem
+from qmimo.receivers.truncated import bin_scores
 
 NOISE_FLOOR = 1e-9
+SINGLE_NOISE = 1e-4  # with less noise, single precision loses the residuals
+LEAST_NOISE = 1 / 30  # of the stated noise; residuals that ask for less are overfitted
+# A step of the noise is damped on the way up, and bounded: it follows a misfit of at most 4, and keeps 1/4.
+NOISE_STEP, NOISE_FACTOR = 0.7, 4
+NOISE_TOLERANCE = 0.05
 
 
 class StandIns:
@@ -15,18 +20,13 @@ class StandIns:
     def __init__(self, problem: Problem) -> None:
         self.system = system = problem.system
         self.stated = self.thermal = system.noise + NOISE_FLOOR  # the noise before the ADCs
-        self.edges = problem.bin_edges(np.float32)
-        single = self.thermal > 1e-4 and problem.channel is None
-        self.samples: np.ndarray = problem.received.astype(np.complex64 if single else np.complex128)
-        self.noise = np.full(len(system.adc_groups), self.thermal)
+        self.edges = problem.edges
+        single = self.thermal > SINGLE_NOISE and problem.channel is None
         length = system.pilots + system.data
         power = (system.pilots * system.pilot_power + system.data) / length + self.thermal
-        for group, (adc, rows) in enumerate(system.adc_groups):
-            if adc is not None:
-                outputs = problem.received[rows].reshape(1, -1)
-                linear = linearize(outputs, np.array([[power + 0j]]), [(adc, slice(None))])
-                self.samples[rows] = linear.outputs.reshape(-1, length) / max(linear.gain[0], 1e-6)
-                self.noise[group] += power * distortion_ratio(adc, power)
+        samples, distortion = equivalent(problem.received, system.adc_groups, power)
+        self.samples: np.ndarray = samples.astype(np.complex64 if single else np.complex128, copy=False)
+        self.noise = self.thermal + np.array([distortion[rows][0] for _, rows in system.adc_groups])
 
     def antenna_noise(self) -> np.ndarray:
         noise = np.empty(self.system.antennas)
@@ -57,11 +57,11 @@ class StandIns:
 
     def learn_noise(self, misfit: float) -> bool:
         """7. Move towards the noise that residuals of power `misfit` show; say whether it moved much."""
-        excess = min(misfit, 4) - 1
-        change = max(excess * self.noise.min() * (0.7 if excess > 0 else 1), -0.75 * self.thermal)
-        before, self.thermal = self.thermal, max(self.thermal + change, self.stated / 30, NOISE_FLOOR)
+        excess = min(misfit, NOISE_FACTOR) - 1
+        before, change = self.thermal, excess * self.noise.min() * (NOISE_STEP if excess > 0 else 1)
+        self.thermal = max(before + change, before / NOISE_FACTOR, LEAST_NOISE * self.stated, NOISE_FLOOR)
         self.noise = np.maximum(self.noise + (self.thermal - before), self.thermal)
-        return bool(abs(self.thermal - before) > 0.05 * self.noise.min())
+        return bool(abs(self.thermal - before) > NOISE_TOLERANCE * self.noise.min())
 
     def extra_noise(self) -> float:
         """The noise and distortion as learned, over what the stated noise would give."""
