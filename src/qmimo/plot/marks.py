@@ -16,7 +16,9 @@ from qmimo.plot.points import DECORATION, Measured, Point
 FEWEST_JOINED = 4  # a line through fewer points would show a shape that nobody computed
 BOUND, FEW_BLOCKS = "no error seen", "rests on few blocks"
 DASH = {"linestyle": "", "marker": "_", "markersize": 13, "markeredgewidth": 1.3}
+PAPERS = {"color": "#555555", "linewidth": 2.2}  # the paper's curve, where it is drawn to be judged
 _PALE = 0.4
+_FORBIDDEN = "#f6d9e4"
 
 
 def curve(axes: Axes, x: Any, y: Any, style: dict[str, Any], label: str = "") -> None:
@@ -26,6 +28,19 @@ def curve(axes: Axes, x: Any, y: Any, style: dict[str, Any], label: str = "") ->
 
 def curve_style(style: dict[str, Any], points: int) -> dict[str, Any]:
     return style if points >= FEWEST_JOINED else style | DASH
+
+
+def forbidden(axes: Axes, x: Any, bound: Any) -> tuple[str, dict[str, Any]]:
+    """Shade all that lies below a lower bound, within the limits that the other marks have set.
+
+    Returns its entry for the legend.
+    """
+    axes.margins(x=0)
+    limits = axes.get_ylim()
+    axes.plot(x, bound, color="#b5487a", linewidth=0.7, label="Lower bound", zorder=1)
+    axes.fill_between(x, bound, limits[0], color=_FORBIDDEN, linewidth=0, zorder=0, gid=DECORATION)
+    axes.set_ylim(limits)
+    return "Forbidden by the bound", {"color": _FORBIDDEN, "linewidth": 8, "solid_capstyle": "butt"}
 
 
 def simulated(
@@ -47,15 +62,16 @@ def simulated(
     """
     x = np.atleast_1d(x).astype(float)
     mean, low, high = (np.atleast_1d(point[metric + end].values) for end in ("", "_low", "_high"))
-    seen, bound = mean > 0, (mean == 0) & (high > 0)
+    signed = metric.endswith("rate")  # confident wrong LLRs make a rate negative
+    seen, bound = np.isfinite(mean) if signed else mean > 0, (mean == 0) & (high > 0) & (not signed)
     few = seen & (np.asarray(point.get("few_blocks", 0) if metric in ("ser", "ber") else 0) == 1)
     moderate = seen & (low > mean / 3) & (high < mean * 3)
-    bottom = np.maximum(low, mean * 1e-12)  # a logarithmic axis has no 0
+    bottom = low if signed else np.maximum(low, mean * 1e-12)  # a logarithmic axis has no 0
     if scale:
         mean, low, high, bottom = map(scale, (mean, low, high, bottom))
     at, shown = x + shift, np.where(seen, mean, np.nan)
 
-    linked = {"linewidth": 0.8} if joined and seen.sum() >= FEWEST_JOINED else {"linestyle": ""}
+    linked = {"linewidth": 0.8} if joined and x.size >= FEWEST_JOINED else {"linestyle": ""}
     markers = Measured(at, shown, zorder=3, label=label, **style | linked | {"markevery": list(~few)})
     notes = np.where(bound, BOUND, np.where(few, FEW_BLOCKS, ""))
     markers.points = list(map(Point, x, mean, low, high, map(str, notes)))

@@ -15,6 +15,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import StepPatch
 from matplotlib.ticker import FixedFormatter
 
+from qmimo.plot.tables import spreadsheet_text
+
 DECORATION = "decoration"  # the `gid` of an artist that shows no point of its own
 COLUMNS = ("panel", "series", "x_axis", "y_axis", "x", "y", "low", "high", "note")
 _SYMBOLS = {
@@ -117,7 +119,6 @@ def _without_tex(text: str) -> str:
 
 
 def _cell(value: float | str) -> str:
-    """An apostrophe keeps a spreadsheet from reading a label as a formula, a number or a date."""
-    if not isinstance(value, str):
-        return "" if math.isnan(value) else f"{value:.8g}"
-    return f"'{value}" if re.match(r"\s*[=+\-@]|[\d\s.,:/%eE+-]*\d[\s%]*$", value) else value
+    if isinstance(value, str):
+        return spreadsheet_text(value)
+    return "" if math.isnan(value) else f"{value:.8g}"
