@@ -28,6 +28,7 @@ studies:
     receivers: [jcd_robust, pilot_only]
     blocks: 12
     variants:
+      quick: {blocks: 6}
       smoke: {system: {users: 4, antennas: 32, data: 24}, sweep: {pilots: [4, 8]}, blocks: 2}
       precise: {blocks: 48}
       paper: {blocks: 2000}
@@ -97,6 +98,17 @@ paper:
     predictions: jcd
     variants: {smoke: {sweep: {normalized_step: {by: 0.1}}}}
 
+  step_sweep_simulated: # a few points of Fig. 6
+    system: {bits: 2}
+    sweep:
+      case:
+        qpsk_6: {constellation: qpsk, snr_db: 6}
+        16qam_20: {constellation: 16qam, snr_db: 20}
+      normalized_step: [0.2, 0.3, 0.55, 0.71, 1]
+    receivers: jcd_robust
+    blocks: 4
+    variants: {quick: &two_steps {sweep: {normalized_step: [0.3, 0.71]}}, smoke: *two_steps}
+
   optimal_step: # Fig. 7, Table II. The lines are fitted over all these SNRs; the paper states no window.
     system: {step: optimal}
     sweep:
@@ -146,6 +158,34 @@ paper:
       snr_db: {from: -10, to: 30, by: 1}
     predictions: [perfect_csir, jcd]
     variants: {smoke: {sweep: {snr_db: {by: 10}}}}
+
+  error_bound: # the forbidden region of the corrected Figs. 8 and 9, and the paper's curves
+    system: {constellation: gaussian}
+    sweep:
+      case:
+        <<: *blocks_of_fig9
+        large: {size: 200}
+      bits: [1, unquantized]
+      snr_db: {from: -10, to: 30, by: 1}
+    predictions: [lower_bound, perfect_csir, jcd, pilot_only]
+    variants: {smoke: {sweep: {case: {large: null}, snr_db: {by: 10}}}}
+
+  pilot_design: # the best receiver's error lies between the bound and our receiver's, at the paper's size
+    system: {constellation: gaussian}
+    sweep:
+      case:
+        beta_t_1: {beta_t: 1, beta_d: 9}
+        orthogonal: {beta_t: 1, beta_d: 9, pilot_sequences: orthogonal}
+        beta_t_2: {beta_t: 2, beta_d: 8}
+        beta_t_9: {beta_t: 9, beta_d: 1}
+      bits: [1, 2, unquantized]
+      snr_db: [0, 5, 10, 15]
+    predictions: lower_bound
+    receivers: [perfect_csir, jcd_robust]
+    blocks: 6
+    variants:
+      quick: {sweep: {case: {beta_t_2: null}, snr_db: [5, 15]}, blocks: 8, symbols: 90000} # 4 of the longer blocks
+      smoke: {sweep: {snr_db: [0, 10]}}
 
   csir_gap_forecast: # the curves of the corrected Fig. 8
     system: {constellation: gaussian}
@@ -205,6 +245,7 @@ paper:
     predictions: jcd
     receivers: decoupling
     blocks: 64
+    variants: {quick: {blocks: 16}}
 
   finite_size:
     sweep:
@@ -268,7 +309,7 @@ paper:
     predictions: jcd
     receivers: jcd
     blocks: 12
-    variants: {smoke: {sweep: {fine_share: [0, 0.5, 1]}}}
+    variants: {quick: {blocks: 4}, smoke: {sweep: {fine_share: [0, 0.5, 1]}}}
 
   linear_receivers:
     sweep: {bits: [1, 2, 3], snr_db: [0, 4, 8, 12, 16]}
@@ -298,7 +339,7 @@ paper:
     blocks: 4
     keep_blocks: true
     variants:
-      quick: {sweep: {size: [4, 12]}}
+      quick: {sweep: {size: [12]}}
       smoke: &short_chains
         sweep: {size: [2, 4], snr_db: [0, 3]}
         receivers: [*algorithm_1, jcd_robust, {name: posterior, sweeps: 30}, {name: posterior_from_truth, sweeps: 30}]
@@ -321,7 +362,7 @@ paper:
     blocks: 4
     keep_blocks: true
     variants:
-      quick: {sweep: {size: [4, 12]}}
+      quick: {sweep: {size: [12]}}
       smoke: *short_chains
       precise:
         sweep: {size: [12, 25, 50]}

@@ -13,13 +13,12 @@ from qmimo.datasets import save_dataset
 from qmimo.montecarlo.intervals import Interval
 from qmimo.paper import findings, judge
 from qmimo.paper.claims.evidence import Run
-from qmimo.paper.derived import CHAINS
+from qmimo.paper.derived import CHAINS, sampled_optimum
 from qmimo.paper.findings import Finding
 from qmimo.paper.judge import CORRECTED, DOES_NOT_APPLY, INCONCLUSIVE, NOT_REPRODUCED, REPRODUCED, Judgement
 from qmimo.paper.outputs import read_outputs
-from qmimo.paper.pages import refresh_pages
 from qmimo.paper.published import claims, published
-from qmimo.paper.report import write_report
+from qmimo.plot.optimum import converged
 
 
 def check(name, datasets):
@@ -31,17 +30,32 @@ def exactly(data, **metrics):
     return data.assign({name + end: v for name, v in metrics.items() for end in ("", "_low", "_high")})
 
 
-def gaussian_run(archive, optimum):
-    """Fig. 8's two datasets, in which the receivers meet the theory and the optimum is `optimum` times it."""
-    simulated, sampled = archive["csir_gap_simulated"], archive["optimum_gaussian"]
-    theory = simulated.theory_mse_x.rename(scheme="receiver")
-    best = optimum * sampled.theory_mse_x.sel(scheme="jcd", drop=True)
-    chains = best.broadcast_like(sampled.mse_x)
-    sampled = exactly(sampled, optimum=best, mse_x=chains, debiased_mse_x=chains)
+def gaussian_run(archive, bound, attained):
+    """A run whose bound and receiver are these multiples of the theory of JCD, for random pilots."""
+    theory, design = archive["error_bound"], archive["pilot_design"]
+    curves = theory.theory_mse_x.sel(snr_db=design.snr_db).reset_coords(drop=True)
+    curves = curves.reindex(case=design.case).fillna(curves.isel(case=0, drop=True))
+    design = design.sel(bits=curves.bits)
+    known, joint, alone = (curves.sel(scheme=x, drop=True) for x in ("perfect_csir", "jcd", "pilot_only"))
+    errors = xr.where(design.receiver == "perfect_csir", known, attained * joint)
     return {
-        "csir_gap_simulated": exactly(simulated, mse_x=theory),
-        "optimum_gaussian": sampled.assign(settled=1 + 0 * sampled.settled, unconverged=0 * sampled.blocks),
+        "error_bound": theory,
+        "pilot_design": exactly(design, mse_x=errors).assign(
+            theory_mse_x=(bound * joint).expand_dims(scheme=["lower_bound"])
+        ),
+        "pilot_only_data": exactly(
+            archive["pilot_only_data"].sel(bits=curves.bits, snr_db=design.snr_db),
+            mse_x=alone.isel(case=0, drop=True).expand_dims(receiver=["pilot_only"]),
+        ),
     }
+
+
+def sampled_run(archive, optimum):
+    """QPSK at low SNR, with chains that agree and converged, at `optimum` times the theory."""
+    data = archive["optimum_qpsk"]
+    best = optimum * data.theory_ser.sel(scheme="jcd", drop=True)
+    data = exactly(data, optimum=best, ser=best.broadcast_like(data.ser))
+    return data.assign(settled=1 + 0 * data.settled, unconverged=0 * data.blocks)
 
 
 def test_every_check_has_one_test_and_a_reason(root):
@@ -72,38 +86,72 @@ def test_a_perturbed_dataset_flips_the_verdict(archive, claim, before, dataset, 
     )
 
 
-@pytest.mark.parametrize(
-    "claim", ["gap_unquantized", "gap_order", "jcd_gain_as_drawn", "theory_optimal_gaussian"]
-)
-def test_fig_8_is_judged_by_the_samples_and_not_by_the_theory(archive, claim):
-    assert check(claim, gaussian_run(archive, 1)).verdict == REPRODUCED
-    worse = xr.DataArray([2, 4], coords={"bits": [1, np.inf]})
-    assert check(claim, gaussian_run(archive, worse)).verdict == NOT_REPRODUCED
+@pytest.mark.parametrize("claim", ["theory_optimal_gaussian", "gap_unquantized", "jcd_gain_as_drawn"])
+def test_the_bound_refutes_and_only_a_receiver_confirms(archive, claim):
+    def verdict(bound, attained):
+        return check(claim, gaussian_run(archive, bound, attained)).verdict
+
+    assert [verdict(0.9, 1), verdict(0.9, 3), verdict(2, 3)] == [REPRODUCED, INCONCLUSIVE, NOT_REPRODUCED]
+
+
+def test_fig_9_is_judged_between_the_bound_and_the_receiver(archive):
+    def verdicts(bound, attained):
+        run = gaussian_run(archive, bound, attained)
+        return [check(claim, run).verdict for claim in ("more_pilots", "long_block")]
+
+    few_pilots = xr.where(archive["pilot_design"].pilots == 50, 2, 1).reset_coords(drop=True)
+    assert verdicts(few_pilots, few_pilots) == [NOT_REPRODUCED] * 2
+    assert verdicts(0.5, few_pilots) == [INCONCLUSIVE] * 2
+    assert verdicts(0.9, 0.9) == [REPRODUCED] * 2
+
+
+def test_the_order_of_the_gaps_is_judged_on_both_scales(archive):
+    def verdicts(attained):
+        run = gaussian_run(archive, 0.5, attained)
+        return [check(claim, run).verdict for claim in ("gap_order", "gap_order_db")]
+
+    assert verdicts(1) == [REPRODUCED] * 2
+    assert verdicts(xr.DataArray([1, 1.2], coords={"bits": [1, np.inf]})) == [REPRODUCED, NOT_REPRODUCED]
+
+
+def test_no_simulated_receiver_or_chain_lies_below_the_bound(archive):
+    design = archive["pilot_design"].sel(receiver="jcd_robust", scheme="lower_bound")
+    assert (design.mse_x > design.theory_mse_x).all()
+    assert (design.mse_x.sel(case="orthogonal") < design.mse_x.sel(case="beta_t_1")).all()
+    bound = archive["error_bound"].theory_mse_x.sel(case="beta_t_1", scheme="lower_bound")
+    above = archive["optimum_gaussian"].debiased_mse_x.sel(size=50, receiver=list(CHAINS)) / bound
+    assert above.size == 12
+    assert (above > 1).all()
+
+
+def test_the_findings_on_gaussian_data_need_no_chain(archive):
+    found = findings.find_all({name: archive[name] for name in ("error_bound", "pilot_design")})
+    assert [found[name].verdict for name in ("optimum", "csir_gap", "closing_the_gap")] == ["fails"] * 3
 
 
 def test_a_small_system_decides_nothing(archive):
-    small = {name: data.sel(size=[12]) for name, data in gaussian_run(archive, 4).items()}
-    found = check("gap_unquantized", small)
+    found = check("theory_optimal_qpsk", {"optimum_qpsk": sampled_run(archive, 2).sel(size=[12])})
     assert found.verdict == INCONCLUSIVE
     assert "12 users" in found.evidence
 
 
-def test_chains_that_did_not_converge_decide_nothing_and_are_named(archive):
-    data = gaussian_run(archive, xr.DataArray([1, 1, 5], dims="snr_db"))["optimum_gaussian"]
-    stuck = data.assign(unconverged=data.blocks * (data.snr_db == data.snr_db[-1]))
-    found = check("theory_optimal_gaussian", {"optimum_gaussian": stuck})
-    assert found.verdict == REPRODUCED
-    assert "We leave out 2 of 6 points, with ratios up to 5.0" in found.evidence
-    nowhere = {"optimum_gaussian": data.assign(unconverged=data.blocks)}
-    assert check("theory_optimal_gaussian", nowhere).verdict == INCONCLUSIVE
+def test_a_point_with_one_unconverged_chain_is_never_quoted(archive):
+    data = sampled_run(archive, xr.DataArray([5, 1, 1], dims="snr_db"))
+    assert check("theory_optimal_qpsk", {"optimum_qpsk": data}).verdict == NOT_REPRODUCED
+    one = data.unconverged + (data.snr_db == data.snr_db[0]) * (data.receiver == CHAINS[0])
+    for doubtful in (data.assign(unconverged=one), data.assign(settled=1 - one.sum("receiver"))):
+        found = check("theory_optimal_qpsk", {"optimum_qpsk": doubtful})
+        assert found.verdict == REPRODUCED
+        assert "We use the 3 of 5 points" in found.evidence
+        assert (converged(doubtful) == sampled_optimum(doubtful, "ser").trusted).all()
+    for lacking in (data.assign(unconverged=data.blocks), data.drop_sel(receiver=list(CHAINS))):
+        assert check("theory_optimal_qpsk", {"optimum_qpsk": lacking}).verdict == DOES_NOT_APPLY
 
 
-def test_of_two_chains_that_did_not_meet_the_lower_is_given(archive):
-    data = archive["optimum_gaussian"]
-    chains = data.sel(size=50, scheme="jcd", receiver=list(CHAINS))
-    lower = (chains.mse_x.min("receiver") / chains.theory_mse_x).max().item()
-    found = check("theory_optimal_gaussian", {"optimum_gaussian": data.assign(settled=0 * data.settled)})
-    assert found.figure.mean == pytest.approx(100 * (lower - 1))
+def test_a_heading_states_our_result_only_under_its_verdict(archive):
+    assert all(finding.title not in finding.result for finding in findings.find_all(archive).values())
+    confirmed = findings.find_all(gaussian_run(archive, 0.9, 1))["optimum"]
+    assert confirmed.result == f"{confirmed.title} The paper's claim: holds"
 
 
 def test_an_unstated_window_leaves_a_check_open_unless_no_window_could_save_it(archive):
@@ -153,7 +201,9 @@ def test_a_finding_follows_from_its_checks(verdicts, expected):
     assert bool(finding.limitation) == (expected == "undecidable")
 
 
-@pytest.mark.parametrize("change", [{"antennas": 100}, {"step": 0.4}, {"gains": [1, 2]}, {"pilot_power": 2}])
+@pytest.mark.parametrize(
+    "change", [{"antennas": 100}, {"step": 0.4}, {"gains": [1, 2]}, {"pilot_power": 2}, {"subcarriers": 8}]
+)
 def test_another_system_is_not_judged(archive, change):
     config = json.loads(archive["ser_theory"].attrs["config"])
     config["base"] |= change
@@ -167,42 +217,18 @@ def test_what_the_run_left_out_is_not_judged(archive):
     assert verdicts == [DOES_NOT_APPLY, REPRODUCED, DOES_NOT_APPLY]
 
 
-@pytest.fixture(scope="module")
-def study(tmp_path_factory, archive):
-    """A folder whose archive overturns Fig. 8, and whose own run is too small to tell."""
-    root = tmp_path_factory.mktemp("findings")
-    for name, data in gaussian_run(archive, xr.DataArray([2, 4], coords={"bits": [1, np.inf]})).items():
-        save_dataset(data, root / "results/archive" / f"{name}.nc")
-        save_dataset(data.sel(size=[12]), root / "results/quick" / f"{name}.nc")
-    return root
+def test_a_flat_curve_of_simulated_steps_fails(archive):
+    flat = exactly(archive["step_sweep_simulated"], ser=0 * archive["step_sweep_simulated"].ser + 0.01)
+    assert check("step_simulated", archive).verdict == REPRODUCED
+    assert check("step_simulated", {**archive, "step_sweep_simulated": flat}).verdict == NOT_REPRODUCED
 
 
-def test_a_run_too_small_to_tell_says_so_beside_the_archives_verdict(study):
-    findings.write_findings(study / "results/quick")
-    with (study / "results/quick/findings.csv").open(encoding="utf-8") as file:
-        row = next(row for row in csv.DictReader(file) if "Fig. 8" in row["paper"])
+def test_a_run_too_small_to_tell_says_so_beside_the_archives_verdict(archive, tmp_path):
+    for run, bound in (("archive", 2), ("quick", 0.9)):
+        for name, data in gaussian_run(archive, bound, 3).items():
+            save_dataset(data, tmp_path / run / f"{name}.nc")
+    findings.write_findings(tmp_path / "quick")
+    with (tmp_path / "quick/findings.csv").open(encoding="utf-8") as file:
+        row = next(row for row in csv.DictReader(file) if "no receiver can reach" in row["finding"])
     assert row["verdict"] == "undecidable"
     assert row["ours"].startswith("This run is too small to tell. The archive's verdict: fails.")
-
-
-def test_a_new_notebook_appears_in_the_report(study):
-    results, text = study / "results/quick", ["# My <b>own</b> idea\n", "Why it matters."]
-    (results / "notebooks").mkdir()
-    notebook = {"cells": [{"cell_type": "markdown", "source": text}]}
-    (results / "notebooks/extra_mine.ipynb").write_text(json.dumps(notebook))
-    config = {"run": "quick", "paper": {"optimum_gaussian": {}, "csir_gap_simulated": {}}}
-    write_report(config, results, study / "figures/quick", {"extra_mine": ["optimum_gaussian"]})
-    page = (results / "report.html").read_text(encoding="utf-8")
-    beyond = page[page.index('id="beyond"') : page.index('id="limits"')]
-    for expected in ("Why it matters.", "extra_mine.pdf", "extra_mine.csv", "notebooks/extra_mine.html"):
-        assert expected in beyond
-    assert "Its Fig. 8 does not hold</strong> (from the archive" in page
-    assert "main result holds" not in page
-
-
-def test_only_the_marked_part_of_a_page_is_rewritten(study):
-    (study / "README.md").write_text("Mine\n<!-- generated: findings -->\nstale\n<!-- end -->\nalso mine\n")
-    refresh_pages(study)
-    text = (study / "README.md").read_text(encoding="utf-8")
-    assert re.fullmatch(r"Mine\n.*Fig. 8 does not hold.*<!-- end -->\nalso mine\n", text, re.DOTALL)
-    assert "stale" not in text

@@ -154,7 +154,7 @@ def _optimum(dataset: xr.Dataset, experiment: Experiment) -> None:
         text = f"{name} of the optimum as the report gives it{suffix.replace('_', ', ')}"
         _put(dataset, f"reported{suffix}", best[end].drop_vars("trusted"), text)
     trusted = best.trusted.drop_vars("trusted").astype(np.int8)
-    _put(dataset, "chains_trusted", trusted, "whether the chains agree, and most of them converged")
+    _put(dataset, "chains_trusted", trusted, "whether the chains agree, and all of them converged")
 
 
 def has_chains(dataset: xr.Dataset) -> bool:
@@ -164,7 +164,7 @@ def has_chains(dataset: xr.Dataset) -> bool:
 def sampled_optimum(dataset: xr.Dataset, metric: str) -> xr.Dataset:
     """The posterior's error as `mean`, `low` and `high`, and whether it is `trusted`.
 
-    It is trusted where the two chains met and most of them converged. Where they did not meet, they
+    It is trusted where the two chains met and all of them converged. Where they did not meet, they
     bracket the optimum, and we take the lower one, which favours the paper.
     """
 
@@ -177,8 +177,8 @@ def sampled_optimum(dataset: xr.Dataset, metric: str) -> xr.Dataset:
     if metric == "mse_x":  # a finite chain's own noise must not count against the theory
         debiased = dataset.debiased_mse_x_low.sel(receiver=CHAINS[1], drop=True)
         found["low"] = np.minimum(found.low, debiased.clip(0))
-    chains = dataset[["unconverged", "blocks"]].sel(receiver=list(CHAINS)).sum("receiver")
-    return found.assign_coords(trusted=(dataset.settled == 1) & (2 * chains.unconverged < chains.blocks))
+    unconverged = dataset.unconverged.sel(receiver=list(CHAINS)).sum("receiver")
+    return found.assign_coords(trusted=(dataset.settled == 1) & (unconverged == 0))
 
 
 def over_blocks(values: xr.DataArray) -> tuple[xr.DataArray, ...]:

@@ -48,6 +48,14 @@ class Finding:
         return FAILS if NOT_REPRODUCED in found else AFTER_A_MISPRINT if CORRECTED in found else HOLDS
 
     @property
+    def result(self) -> str:
+        """Our result as a heading. A verdict that has no words of its own gets the title."""
+        if self.archived:
+            return self.archived.result
+        worded = {} if self.limitation else published()["findings"][self.name]["results"]
+        return worded.get(self.verdict, f"{self.title} The paper's claim: {self.verdict}")
+
+    @property
     def limitation(self) -> str:
         """Why this run leaves open what another run could decide; empty if it does not."""
         if self.verdict != UNDECIDABLE:
@@ -58,8 +66,8 @@ class Finding:
 
     @property
     def measured(self) -> str:
-        """The checks' summaries. No figure stands without its caveats."""
-        sentences = [text for check in self.checks if check.brief for text in (check.brief, *check.caveats)]
+        """The checks' summaries. No figure stands without its caveat."""
+        sentences = [text for check in self.checks if check.brief for text in (check.brief, check.caveat)]
         sentences += [
             f"The paper does not state {check.unstated}." for check in self.checks if check.unstated
         ]
@@ -99,7 +107,7 @@ def run_findings(results: Path, datasets: Mapping[str, xr.Dataset]) -> dict[str,
 def write_findings(results: Path, names: Iterable[str] | None = None) -> None:
     """Write findings.csv, and the checks under them to claims.csv."""
     findings = run_findings(results, paper_datasets(results, names)).values()
-    rows = ([finding.title, finding.paper, finding.ours, finding.verdict] for finding in findings)
+    rows = ([finding.result, finding.paper, finding.ours, finding.verdict] for finding in findings)
     _write_csv(results / "findings.csv", ["finding", "paper", "ours", "verdict"], rows)
     rows = (
         [
@@ -109,7 +117,7 @@ def write_findings(results: Path, names: Iterable[str] | None = None) -> None:
             check.tolerance,
             check.verdict,
             check.evidence,
-            finding.title,
+            finding.result,
         ]
         for finding in findings
         for check in finding.checks

@@ -26,7 +26,7 @@ class Judgement:
     figure: Interval | None = None
     brief: str = ""
     unstated: str = ""  # what the paper would have to say to decide an inconclusive check
-    caveats: tuple[str, ...] = ()  # they go with the brief
+    caveat: str = ""  # it goes with the brief
     measured: str = ""  # the evidence without what the check made of it
 
     @property
@@ -75,7 +75,7 @@ def judge(claim: Claim, run: Run) -> Judgement:
         return Judgement(claim, DOES_NOT_APPLY, f"This run lacks what the claim is about: {error}")
 
     figure, verdict = _compare(claim, found.figure)
-    sentences = [found.evidence, found.doubt]
+    sentences = [found.evidence]
     if verdict != REPRODUCED and found.corrected is not None:
         corrected, outcome = _compare(claim, found.corrected)
         if outcome == REPRODUCED:
@@ -84,7 +84,7 @@ def judge(claim: Claim, run: Run) -> Judgement:
         elif verdict != INCONCLUSIVE:
             figure, verdict = corrected, outcome
     if not found.unstated:
-        ends = f" (95% interval {figure.low:.3g} to {figure.high:.3g})" * bool(figure.low < figure.high)
+        ends = f" (interval {figure.low:.3g} to {figure.high:.3g})" * bool(figure.low < figure.high)
         sentences.append(
             f"The check uses {claim.quantity}: {with_unit(f'{figure.mean:.3g}', claim.unit)}{ends}."
         )
@@ -95,8 +95,8 @@ def judge(claim: Claim, run: Run) -> Judgement:
         sentences.append(f"The paper does not state {found.unstated}.")
     evidence, brief = minus_signs(" ".join(filter(None, sentences))), minus_signs(found.brief)
     unstated = found.unstated * (verdict == INCONCLUSIVE)
-    caveats = minus_signs(found.doubt), found.too_small
-    return Judgement(claim, verdict, evidence, figure, brief, unstated, caveats, minus_signs(found.evidence))
+    measured = minus_signs(found.evidence)
+    return Judgement(claim, verdict, evidence, figure, brief, unstated, found.too_small, measured)
 
 
 def _compare(claim: Claim, figure: Interval | float) -> tuple[Interval, str]:

@@ -1,6 +1,7 @@
 # What the paper states. These values are only ever compared against; no computation uses them.
 #
-# A finding has a title, the paper's position in a sentence, the figures that show it, and its checks.
+# A finding has a neutral title, the paper's position in a sentence, the figures that show it, and its checks.
+# `results` words our result for a verdict. It is shown only if the checks give that verdict.
 # A check has a place (`where`), the `quantity` that we measure, and one test:
 #   value and tolerance   a printed number, and how far from it ours may lie
 #   at_most or at_least   the number that we give to the paper's `words`
@@ -18,8 +19,9 @@ premises: # `any` lists what may have any value; the SNR and the bits always may
   step_sweep: {bits: 2, any: [users, constellation, step, normalized_step]}
   optimal_step: {step: optimal, any: [users, constellation]}
   step_sensitivity: {step: optimal, any: [users, alpha, beta_d]}
-  csir_gap_simulated: {constellation: gaussian, any: [users]}
-  pilot_length_simulated: {constellation: gaussian, bits: 1, any: [users, beta_t, beta_d]}
+  step_sweep_simulated: {bits: 2, any: [constellation, step, normalized_step]}
+  error_bound: {constellation: gaussian, any: [users, beta_t, beta_d]}
+  pilot_design: {constellation: gaussian, any: [beta_t, beta_d, pilot_sequences]}
   decoupling: {}
   finite_size: {any: [users]}
   unequal_gains: {any: [gains]}
@@ -48,7 +50,9 @@ reasons:
 
 findings:
   accuracy:
-    title: The theory predicts the error rate with QPSK
+    title: "Does the theory predict the error rate with QPSK?"
+    results:
+      holds: "With QPSK, away from low SNR, the theory predicts the error rate"
     paper: Away from low SNR, the theory generally describes the simulated receiver (Fig. 5).
     figures: [fig5_ser]
     checks:
@@ -64,9 +68,14 @@ findings:
       channel_agreement:
         {where: Section V-A, statement: "Away from low SNR, JCD's simulated channel error agrees with the theory",
          quantity: the largest difference, words: confirm, at_most: 0.5, unit: dB, reason: about_db}
+      low_snr_gap:
+        {where: Section V-A, statement: At low SNR the algorithm falls short of the theory,
+         quantity: its largest excess, words: cannot work as well, at_least: 10, unit: "%", reason: accurate}
 
   adc_loss:
-    title: ADCs of 2 or 3 bits cost little
+    title: "What do ADCs of 2 or 3 bits cost?"
+    results:
+      holds after a misprint: "ADCs of 2 or 3 bits cost little"
     paper: An SER of 0.001 needs 4.32 dB unquantized, 5.61 dB with 3 bits and 7.27 dB with 2 bits (Fig. 5b).
     figures: [fig5_ser]
     checks:
@@ -79,7 +88,9 @@ findings:
          correction: "The paragraph is about Fig. 5b, but this figure is that of Fig. 5a, where the channel is known."}
 
   algorithm:
-    title: Algorithm 1 recovers channel and data
+    title: "Does Algorithm 1 recover channel and data?"
+    results:
+      holds after a misprint: "Algorithm 1 works once its misprints are mended"
     paper: Algorithm 1 estimates both, and mostly converges in 20 to 30 iterations.
     figures: [extra_convergence]
     checks:
@@ -91,60 +102,75 @@ findings:
         {where: "Section V-A, footnote", statement: It mostly converges within 20–30 iterations, quantity: the median,
          words: 20–30, at_most: 30, reason: "The upper end of the range; fewer would not refute it."}
 
+  optimum:
+    title: "With Gaussian data, is the theory the optimum?"
+    results:
+      fails: "With Gaussian data, no receiver can reach the theory's error"
+    paper: The theory gives the error of the best possible receiver, for any kind of data (Propositions 1 and 2).
+    figures: [extra_fig8_corrected, extra_optimum_gaussian]
+    checks:
+      theory_optimal_gaussian:
+        {where: Section V-C, statement: "With Gaussian data, the theory gives the least possible data error",
+         quantity: the optimum's largest excess over the theory, words: best possible, at_most: 10, unit: "%", reason: accurate}
+
   csir_gap:
-    title: "With Gaussian data, an unknown channel costs least without quantization"
-    paper: The gap between JCD and a known channel is small when unquantized, and larger at 1 bit (Fig. 8).
-    figures: [fig8_csir_gap, extra_fig8_corrected]
+    title: "With Gaussian data, what does an unknown channel cost?"
+    results:
+      fails: "An unknown channel is costly even unquantized, and most with square random pilots"
+    paper: The gap between JCD and a known channel is small when unquantized (Fig. 8).
+    figures: [extra_fig8_corrected, extra_pilot_design, fig8_csir_gap]
     checks:
       gap_unquantized:
         {where: Section V-C, statement: The gap to a known channel is small when unquantized,
-         quantity: the smallest gap, words: small, at_most: 1, unit: dB, reason: small_db}
-      gap_order:
-        {where: Section V-C, statement: The gap is larger at 1 bit than unquantized, words: decreases, at_least: 0,
-         quantity: "the gap at 1 bit less the unquantized one, at the SNR that favours the paper", unit: dB, reason: sign}
+         quantity: the optimum's smallest gap, words: small, at_most: 1, unit: dB, reason: small_db}
+
+  gap_order:
+    title: "Do finer ADCs narrow the gap to a known channel?"
+    results:
+      holds in part: "Finer ADCs narrow that gap in absolute error, but not in dB"
+    paper: The gap is large at 1 bit, and should fall as the ADCs get finer (Fig. 8). The text does not say on which scale.
+    figures: [extra_pilot_design]
+    checks:
+      gap_order: &order
+        {measure: gap_order, args: [false], statement: "In absolute error, the gap falls as the ADCs get finer",
+         where: Section V-C, quantity: the smallest fall from one ADC to the next, words: decreases, at_least: 0, reason: sign}
+      gap_order_db: {<<: *order, args: [true], statement: "In dB, the gap falls as the ADCs get finer", unit: dB}
 
   closing_the_gap:
-    title: "At 1 bit, a long block recovers that cost and more pilots do not"
+    title: "At 1 bit, do more pilots or a longer block narrow the gap?"
+    results:
+      fails: "At 1 bit, more pilots narrow the gap, and at moderate SNR no block length closes it"
     paper: More pilots help little, while a block ten times as long nearly closes the gap to a known channel (Fig. 9).
-    figures: [fig9_pilot_length, extra_fig9_corrected]
+    figures: [extra_fig9_corrected, fig9_pilot_length]
     checks:
       more_pilots:
         {where: Section V-C, statement: "Even nine pilots a user (β_t = 9) help little", args: [9, 1],
-         quantity: the gain, words: limited, at_most: 1, unit: dB, reason: small_db}
+         quantity: the optimum's largest gain, words: limited, at_most: 1, unit: dB, reason: small_db}
       long_block:
         {where: Section V-C, statement: A long block (β = 100) nearly closes the gap, args: [1, 99],
-         quantity: the gap that remains, words: approximately similar, at_most: 1, unit: dB, reason: small_db}
-
-  optimum:
-    title: The theory is the optimum at low SNR and with Gaussian data too
-    paper: The theory gives the error of the best possible receiver, for any SNR and any kind of data (Propositions 1 and 2).
-    figures: [extra_optimum_qpsk, extra_optimum_gaussian]
-    checks:
-      theory_optimal_qpsk: &optimal
-        {measure: theory_optimal, args: [optimum_qpsk], statement: "With QPSK at low SNR, the theory gives the least possible SER",
-         where: Section V-A, quantity: the optimum's largest excess over the theory, words: best possible,
-         at_most: 10, unit: "%", reason: accurate}
-      theory_optimal_gaussian:
-        {<<: *optimal, args: [optimum_gaussian], where: Section V-C,
-         statement: "With Gaussian data, the theory gives the least possible data error"}
+         quantity: the optimum's largest gap, words: approximately similar, at_most: 1, unit: dB, reason: small_db}
 
   low_snr:
-    title: More iterations help at low SNR
+    title: "With QPSK at low SNR, do more iterations reach the theory?"
+    results:
+      holds in part: "With QPSK at low SNR, more iterations can help, but do not reach the theory"
     paper: At low SNR the algorithm falls short of the theory for want of iterations, and more of them give a good result.
-    figures: [extra_convergence]
+    figures: [extra_convergence, extra_optimum_qpsk]
     checks:
-      low_snr_gap:
-        {where: Section V-A, statement: At low SNR the algorithm falls short of the theory,
-         quantity: its largest excess, words: cannot work as well, at_least: 10, unit: "%", reason: accurate}
       more_iterations_2_bits: &more
         {where: "Section V-A, footnote", statement: More iterations clearly narrow that gap at 2 bits,
          quantity: the share of the gap that they close, words: a good result, at_least: 20, unit: "%", reason: slight}
       more_iterations_unquantized: {<<: *more, statement: More iterations clearly narrow that gap when unquantized}
+      theory_optimal_qpsk:
+        {where: Section V-A, statement: "With QPSK at low SNR, the theory gives the least possible SER",
+         quantity: the optimum's largest excess over the theory, words: best possible, at_most: 10, unit: "%", reason: accurate}
 
   jcd_gain:
-    title: "JCD far outdoes pilots alone, and comes near a known channel"
+    title: "How far does JCD outdo pilots alone?"
+    results:
+      holds in part: "JCD far outdoes pilots alone with QPSK, and by less than predicted with Gaussian data"
     paper: JCD is much better than pilots alone (Fig. 8), and with QPSK it loses little to a known channel (Fig. 5).
-    figures: [fig5_ser, extra_fig8_corrected]
+    figures: [extra_fig8_corrected, fig5_ser]
     checks:
       jcd_gain_qpsk:
         {where: Section IV-B, statement: "With QPSK, JCD does better than pilots alone", quantity: the ratio of the error rates,
@@ -153,15 +179,17 @@ findings:
         {where: Section V-C, statement: "With Gaussian data, JCD does significantly better than pilots alone",
          quantity: the smaller gain of the two ADCs at the highest SNR, words: significant, at_least: 1, unit: dB, reason: small_db}
       jcd_gain_as_drawn:
-        {where: Fig. 8, statement: That gain is as large as the figure draws it,
-         quantity: the largest shortfall, words: shows, at_most: 1, unit: dB, reason: small_db}
+        {where: Fig. 8, statement: That gain is as large as the theory predicts,
+         quantity: the optimum's largest shortfall, words: shows, at_most: 1, unit: dB, reason: small_db}
       csir_loss_qpsk:
-        {where: Section V-C, statement: "With QPSK, the loss from not knowing the channel is small",
+        {where: Section V-C, statement: "With QPSK and 2 bits or more, the loss from not knowing the channel is small",
          quantity: the largest loss, words: small, at_most: 1, unit: dB, reason: small_db}
 
   limit:
-    title: Large systems behave like scalar channels
-    paper: As the system grows, each symbol and channel entry is estimated as if through a scalar Gaussian channel (Propositions 1, 2 and 4).
+    title: "With QPSK, do large systems behave like scalar channels?"
+    results:
+      holds: "With QPSK, away from low SNR, large systems come close to scalar channels"
+    paper: As the system grows, each symbol and channel entry is estimated as if through a scalar Gaussian channel (Propositions 1, 2 and 4). This finding covers only what the paper simulates, which is QPSK away from low SNR.
     figures: [extra_finite_size, extra_decoupling]
     checks:
       large_system_limit:
@@ -176,18 +204,18 @@ findings:
          quantity: the ratio to the theory, words: extend, at_most: 1.5, unit: times, reason: marker}
 
   pilot_only:
-    title: "The theory describes a receiver that uses pilots alone"
-    paper: The theory gives the errors of the pilot-only scheme, whose channel error falls by 6 dB for each bit and each doubling of the pilots (Fig. 4).
+    title: "Does the theory describe a receiver that uses pilots alone?"
+    results:
+      holds in part: "For pilots alone, the 6 dB rule holds, but the theory's data error is too low"
+    paper: The theory gives the errors of the pilot-only scheme, whose channel error at high SNR falls by 6 dB for each bit and each doubling of the pilots (Fig. 4).
     figures: [fig4_pilot_error, extra_pilot_error, extra_pilot_only]
     checks:
       gain_per_bit:
         {where: Section IV-B, statement: "At high resolution, one more bit lowers the channel error by 6 dB", args: [4],
          quantity: the mean gain from 4 bits on, value: 6, tolerance: 0.5, unit: dB, reason: about_db}
-      gain_per_doubling: &doubling
+      gain_per_doubling:
         {where: Section IV-B, statement: "Without noise, doubling long pilots lowers the channel error by 6 dB",
          quantity: the mean gain, value: 6, tolerance: 0.5, unit: dB, reason: about_db}
-      gain_per_doubling_with_noise:
-        {<<: *doubling, where: Section VI, statement: "Each doubling gives about 6 dB, with no condition on the SNR"}
       approximation_match:
         {where: Section IV-B, statement: Proposition 3 matches the exact channel error for β_t > 2, args: [2],
          quantity: the largest difference, words: perfectly, at_most: 0.5, unit: dB, reason: about_db}
@@ -205,7 +233,9 @@ findings:
          quantity: the largest excess, words: asymptotic MSE, at_most: 10, unit: "%", reason: accurate}
 
   table1:
-    title: "Table I gives the constants of that theory"
+    title: "Does Table I give the constants of the 6 dB rule?"
+    results:
+      holds after a misprint: "Table I is right once its step is corrected"
     paper: Table I gives the constant C_B of the 6 dB rule for pilots alone, for the step Δ = √B·2^−B.
     figures: [table1]
     checks:
@@ -220,19 +250,26 @@ findings:
          correction: The same step.}
 
   step:
-    title: The best ADC step is not that of least distortion
+    title: "Is the best ADC step that of least distortion?"
+    results:
+      holds: "The best ADC step is smaller than that of least distortion"
     paper: The step with the least SER is far from the one with the least distortion, and falls as the SNR grows (Figs. 6 and 7).
     figures: [fig6_step_sweep, fig7_optimal_step]
     checks:
       step_differs:
         {where: Section V-B, statement: The step of least SER is far from that of least distortion, args: [0.7128],
          quantity: the median difference, words: quite different, at_least: 20, unit: "%", reason: slight}
+      step_simulated:
+        {where: Fig. 6, statement: A simulated receiver gains from the smaller step too,
+         quantity: the largest ratio of the error rates, words: quite different, at_least: 1.5, unit: times, reason: marker}
       step_falls:
         {where: Section V-B, statement: The optimal step falls as the SNR grows,
          quantity: the largest change, words: decreases, at_most: 0, reason: sign}
 
   step_fit:
-    title: A line in the SNR gives the best step
+    title: "Does a line in the SNR give the best step?"
+    results:
+      undecidable: "Table II cannot be judged without its range of SNRs"
     paper: The best step depends on little but the SNR, and the lines of Table II give it well enough.
     figures: [fig7_optimal_step, table2, extra_step_sensitivity]
     checks:

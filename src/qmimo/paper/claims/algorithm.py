@@ -48,9 +48,9 @@ def _gap_closed(point: xr.Dataset, small: str = "") -> Measurement:
     )
     if gap <= 0:
         return Measurement(text, 0.0, brief=text, too_small=small or "This run shows no gap to close.")
-    return Measurement(
-        text, Interval(*(100 * float(end) / gap for end in saved)), brief=text, too_small=small
-    )
+    closed = Interval(*(100 * float(end) / gap for end in saved))
+    brief = f"Ten times the iterations close {closed.mean:.0f}% of the gap ({place(point)})."
+    return Measurement(text, closed, brief=brief, too_small=small)
 
 
 def more_iterations_2_bits(run: Run) -> Measurement:

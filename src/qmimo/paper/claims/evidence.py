@@ -27,7 +27,6 @@ class Measurement:
     figure: Interval | float
     corrected: Interval | float | None = None  # the figure once the claim's misprint is mended
     brief: str = ""  # what it adds to its finding's summary
-    doubt: str = ""  # a caveat that goes wherever the figure is quoted
     unstated: str = ""  # what the paper does not say, where the interval spans its readings and not chance
     too_small: str = ""  # why this run cannot decide the claim, whatever the figure
 
@@ -59,10 +58,10 @@ def _mismatch(name: str, dataset: xr.Dataset) -> str:
     stated = dict(published()["premises"][name])
     free = {"antennas", "pilots", "data", "fine_bits", "fine_step", *stated.pop("any", ())}
     free |= {"snr_db", "bits"} - set(stated)
-    expected = SystemSpec(**published()["system"] | stated).model_dump(exclude=free)
+    expected = {key: value for key, value in SystemSpec(**published()["system"] | stated) if key not in free}
     for point in Experiment.model_validate_json(dataset.attrs["config"]).points():
         counts = {"alpha": point.antennas, "beta_t": point.pilots, "beta_d": point.data}
-        found = point.model_dump() | {ratio: count / point.users for ratio, count in counts.items()}
+        found = dict(point) | {ratio: count / point.users for ratio, count in counts.items()}
         found["gains"] = tuple(set(point.gains))
         for key, value in expected.items():
             if found[key] != value:

@@ -1,65 +1,90 @@
-"""Is the theory the Bayes optimum? The sampled posterior decides."""
+"""The sampled optimum, of which only points whose chains all converged are quoted."""
 
 import math
+from itertools import product
+from typing import Any
 
 import xarray as xr
 
 from qmimo.paper.claims.accuracy import LOW_SNR_SER
 from qmimo.paper.claims.algorithm import LIMITS
-from qmimo.paper.claims.evidence import Measurement, Run, listed, percent, place, too_small, worst
-from qmimo.paper.derived import CHAINS, sampled_optimum
+from qmimo.paper.claims.evidence import (
+    Measurement,
+    NotApplicable,
+    Run,
+    listed,
+    percent,
+    place,
+    too_small,
+    worst,
+)
+from qmimo.paper.derived import has_chains, sampled_optimum
 
-METRICS = {"optimum_qpsk": "ser", "optimum_gaussian": "mse_x"}
+KINDS = {"QPSK": ("optimum_qpsk", "ser"), "Gaussian data": ("optimum_gaussian", "mse_x")}
 
 
-def theory_optimal(run: Run, name: str) -> Measurement:
-    data, metric = run[name].sel(scheme="jcd").sortby("size"), METRICS[name]
-    theory = data[f"theory_{metric}"]
-    ratios = sampled_optimum(data, metric) / theory.where((metric == "mse_x") | (theory > LOW_SNR_SER))
+def _sampled(run: Run, name: str, metric: str) -> tuple[xr.Dataset, xr.Dataset]:
+    """The dataset, and its optimum, which is NaN where it is not trusted."""
+    data = run[name].sel(scheme="jcd").sortby("size")
+    if not has_chains(data):
+        raise NotApplicable("This run does not sample the optimum.")
+    best = sampled_optimum(data, metric)
+    return data, best.where(best.trusted)
+
+
+def theory_optimal_qpsk(run: Run) -> Measurement:
+    """The lower bound does not cover QPSK, so here the sampler decides."""
+    data, best = _sampled(run, *KINDS["QPSK"])
+    low_snr = data.theory_ser > LOW_SNR_SER
+    ratios = best / data.theory_ser.where(low_snr)
     top = ratios.isel(size=-1)
-    doubtful = int((top["mean"].notnull() & ~top.trusted).sum())
-    judged = doubtful < top["mean"].count()
-    factor, point = worst(top.where(top.trusted) if judged else top)
-    at = {"bits": point.bits.item(), "snr_db": point.snr_db.item()}
-    kind = (
-        "QPSK at low SNR, the best possible SER"
-        if metric == "ser"
-        else "Gaussian data, the best possible error"
-    )
-    where = place(point.drop_vars("constellation"))
-    text = f"With {kind} is up to {factor.mean:.1f} times the theory's ({where})."
+    if not top["mean"].count():
+        raise NotApplicable("The sampler's chains did not converge and agree at any point of low SNR.")
+    factor, point = worst(top)
+    sizes = ratios["mean"].sel(bits=point.bits.item(), snr_db=point.snr_db.item()).dropna("size")
+    text = f"Even the sampled optimum has up to {factor.mean:.1f} times the theory's SER ({place(point)})."
     evidence = (
-        f"{text} With {listed(data['size'].values)} users that ratio is "
-        f"{listed(ratios['mean'].sel(at).values, '.2f')}."
+        f"{text} With {listed(sizes['size'].values)} users that ratio is {listed(sizes.values, '.2f')}. "
+        f"We use the {top['mean'].count():d} of {low_snr.isel(size=-1).sum():d} points at which all chains "
+        "converged and agree."
     )
-    if doubtful and judged:
-        most = top["mean"].where(~top.trusted).max().item()
-        evidence += (
-            f" We leave out {doubtful} of {top['mean'].count():d} points, with ratios up to {most:.1f}, "
-            "because the sampler's two chains did not agree there, or did not converge."
-        )
-    unsure = "" if judged else "The sampler's chains did not converge and agree at any point."
-    return Measurement(evidence, percent(factor), brief=text, too_small=too_small(data) or unsure)
+    return Measurement(evidence, percent(factor), brief=text, too_small=too_small(data))
 
 
 def receivers_against_optimum(run: Run) -> str:
     """No check, since the paper concedes that Algorithm 1 is an approximation."""
     sentences, excess = [], -math.inf
-    for name, kind in (("optimum_qpsk", "QPSK"), ("optimum_gaussian", "Gaussian data")):
-        data, metric = run[name].sortby("size").isel(size=-1), METRICS[name]
-        best = sampled_optimum(data, metric)["mean"]
-        above = 100 * (data[metric] / best.where(best > 0) - 1)
-        sentences.append(f"{above.sel(receiver='jcd').max():.0f}% above the optimum with {kind}")
+    for kind, (name, metric) in KINDS.items():
+        data, best = (each.isel(size=-1) for each in _sampled(run, name, metric))
+        above = 100 * (data[metric] / best["mean"].where(best["mean"] > 0) - 1)
+        if not above.count():
+            raise NotApplicable("The sampler's chains did not converge and agree at any point.")
+        sentences.append(f"{above.sel(receiver='jcd').max():.0f}% with {kind}")
         excess = max(excess, above.sel(receiver="jcd_robust").max().item())
     longer = run["more_iterations_cases"].sel(case="gaussian", size=data["size"].item())
-    at = {"bits": longer.bits.item(), "snr_db": longer.snr_db.item()}
-    chains = data.block_mse_x.sel(at).sel(receiver=list(CHAINS)).mean("receiver").dropna("block")
-    shared, limited = xr.align(chains, longer.block_mse_x.dropna("block"))  # the blocks that both ran
-    optimum = float(best.sel(at) * shared.mean() / chains.mean())
-    short, long = (100 * (limited.sel(receiver=name).mean().item() / optimum - 1) for name in LIMITS)
+    short, long = (longer.mse_x.sel(receiver=name) for name in LIMITS)
     return (
-        f"With {data['size'].item()} users and the paper's limit of 100 iterations, Algorithm 1 is up to "
-        f"{listed(sentences)}. Part of that is the limit itself: at one point "
-        f"({place(longer)}), the excess is {short:.0f}% after 100 iterations and {long:.0f}% after 1,000. "
-        f"Our receiver `jcd_robust` is at most {excess:.0f}% above the optimum at any of these points."
+        f"At the points with {data['size'].item()} users where the chains converged, `jcd_robust` is at most "
+        f"{excess:.0f}% above the optimum, and Algorithm 1 up to {listed(sentences)}. Part of that is the "
+        f"paper's limit of 100 iterations: 1,000 lower its error from {short:.3f} to {long:.3f} at one "
+        f"point ({place(longer)})."
     )
+
+
+def table(run: Run) -> dict[str, Any]:
+    """Every sampled point of the largest size."""
+    rows = []
+    for kind, (name, metric) in KINDS.items():
+        data, best = _sampled(run, name, metric)
+        for bits, snr_db in product((math.inf, 1), data.snr_db.values):
+            sizes, optimum = (each.sel(bits=bits, snr_db=snr_db) for each in (data, best["mean"]))
+            top, theory = sizes.isel(size=-1), sizes[f"theory_{metric}"]
+            errors = (theory[-1], optimum[-1], *top[metric].sel(receiver=["jcd_robust", "jcd"]))
+            rows.append(
+                [
+                    f"{kind}, {place(top.drop_vars('constellation'))}",
+                    *(f"{error:.3f}".replace("nan", "–") for error in errors),
+                    ", ".join(f"{ratio:.2f}".replace("nan", "–") for ratio in optimum / theory),
+                ]
+            )
+    return {"users": data["size"].values[-1], "sizes": listed(data["size"].values), "rows": rows}

@@ -24,12 +24,11 @@ def pilot_constants(run: Run, table: dict[int, float]) -> Measurement:
     captioned, halving = abs(data.c_b_captioned - printed), abs(data.c_b - printed)
     most, where = largest(halving)
     text = (
-        f"With that step the entries are off by up to {captioned.max():.2f} dB. With Δ = √2·2^−B, "
+        f"With the stated step the entries are off by up to {captioned.max():.2f} dB. With Δ = √2·2^−B, "
         f"{(halving < 0.01).sum():d} of the {halving.size} agree to 0.01 dB, and the worst is off by "
         f"{most:.2f} dB ({where})."
     )
-    evidence = text.replace("that step", "the caption's step")
-    return Measurement(evidence, float(captioned.median()), float(halving.median()), brief=text)
+    return Measurement(text, float(captioned.median()), float(halving.median()), brief=text)
 
 
 def pilot_constant_line(run: Run, slope: float, intercept: float) -> Measurement:
@@ -56,30 +55,18 @@ def gain_per_bit(run: Run, high_resolution: int) -> Measurement:
     )
 
 
-def _doubling(gains: xr.DataArray, condition: str) -> str:
-    return (
-        f"{condition}, going from β_t = {DOUBLED[0]} to {DOUBLED[1]} gains {gains.min():.1f} to "
-        f"{gains.max():.1f} dB, depending on the bits."
-    )
-
-
-def _noiseless_doubling(run: Run) -> xr.DataArray:
-    short, long = (db(run["pilot_error"].theory_mse_h.sel(scheme="pilot_only", beta_t=b)) for b in DOUBLED)
-    return short - long
-
-
 def gain_per_doubling(run: Run) -> Measurement:
-    gains = _noiseless_doubling(run)
-    return Measurement(_doubling(gains, "Without noise"), float(gains.mean()))
-
-
-def gain_per_doubling_with_noise(run: Run) -> Measurement:
-    gains = run["pilot_error"]["noisy_doubling_gain"]
-    brief = (
-        f"Doubling the pilots gains {_noiseless_doubling(run).mean():.1f} dB without noise, and "
-        f"{gains.mean():.1f} dB at an SNR of {NOISY_SNR_DB} dB."
+    data = run["pilot_error"]
+    short, long = (db(data.theory_mse_h.sel(scheme="pilot_only", beta_t=b)) for b in DOUBLED)
+    gains = short - long
+    evidence = (
+        f"Without noise, going from β_t = {DOUBLED[0]} to {DOUBLED[1]} gains {gains.min():.1f} to "
+        f"{gains.max():.1f} dB, depending on the bits. The rule is stated for high SNR, and needs it: at "
+        f"{NOISY_SNR_DB} dB the gain is {data.noisy_doubling_gain.mean():.1f} dB."
     )
-    return Measurement(_doubling(gains, f"At an SNR of {NOISY_SNR_DB} dB"), float(gains.mean()), brief=brief)
+    return Measurement(
+        evidence, float(gains.mean()), brief=f"Doubling the pilots gains {gains.mean():.1f} dB."
+    )
 
 
 def approximation_match(run: Run, beyond: float) -> Measurement:

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from qmimo.montecarlo.intervals import Interval
-from qmimo.paper.claims.evidence import Measurement, NotApplicable, Run, largest, listed
+from qmimo.paper.claims.evidence import Measurement, NotApplicable, Run, largest, listed, place, ratio, worst
 
 SHORT_WINDOW_DB = 15  # the other reading of the range: up to about twice the SNRs that the paper quotes
 UNSTATED = "its range of SNRs"
@@ -19,6 +19,24 @@ def step_differs(run: Run, quoted: float) -> Measurement:
         f"paper quotes {quoted} from another source."
     )
     return Measurement(evidence, float(below.median()), brief=f"{text}.")
+
+
+def step_simulated(run: Run) -> Measurement:
+    """At the simulated steps that lie nearest to the theory's best and to that of least distortion."""
+    data, theory = run["step_sweep_simulated"].sel(receiver="jcd_robust"), run["step_sweep"]
+    best, usual = (
+        ratio(data.sel(normalized_step=step.sel(case=data.case), method="nearest"), "ser").drop_vars(
+            "normalized_step"
+        )
+        for step in (theory.best_step, theory.least_distortion_step)
+    )
+    factor, point = worst(usual / best.rename(low="high", high="low"))
+    near, far = (errors["mean"].sel(case=point.case.item()) for errors in (best, usual))
+    text = (
+        f"Simulated ({place(point)}), the SER is {near:.2g} near the best step and {far:.2g} near that of "
+        "least distortion."
+    )
+    return Measurement(text, factor, brief=text)
 
 
 def step_falls(run: Run) -> Measurement:
