@@ -53,6 +53,6 @@ def delay_responses(delays: np.ndarray, tones: np.ndarray, subcarriers: int) -> 
 
 def in_time(symbols: np.ndarray, tones: np.ndarray, subcarriers: int) -> np.ndarray:
     """The samples (…, W) of the OFDM symbols (…, A), at the same mean power."""
-    grid = np.zeros((*symbols.shape[:-1], subcarriers), complex)
+    grid = np.zeros((*symbols.shape[:-1], subcarriers), symbols.dtype)
     grid[..., tones] = symbols * (subcarriers / tones.size) ** 0.5
     return np.fft.ifft(grid, norm="ortho")

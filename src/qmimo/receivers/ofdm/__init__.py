@@ -1,0 +1,1 @@
+"""Receivers for OFDM, whose ADCs act on samples in time."""
