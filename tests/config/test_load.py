@@ -1,6 +1,5 @@
 import re
 import shutil
-import shutil
 import subprocess
 import sys
 from importlib import import_module
