@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from qmimo import estimate
 from qmimo.allocator import keep_freed_memory
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import Block, System
 from qmimo.receivers import plain
-from qmimo.receivers.estimate import estimate, normalize
+from qmimo.receivers.estimate import normalize
 from qmimo.receivers.result import Estimate
 
 POINTS = ((3, 4.5), (2, 7), (1, 10))  # bits and SNR in dB

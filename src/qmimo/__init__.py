@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from qmimo.datasets import open_dataset
+    from qmimo.diagnosis.calibration import calibrate
+    from qmimo.diagnosis.search import estimate
     from qmimo.model.quantizer import Quantizer
     from qmimo.model.system import System
     from qmimo.montecarlo.seeding import draw_block
     from qmimo.montecarlo.simulate import simulate
     from qmimo.planning.search import design
-    from qmimo.receivers.calibration import calibrate
-    from qmimo.receivers.estimate import estimate
     from qmimo.studies.comparison import compare
     from qmimo.theory.bound import lower_bound
     from qmimo.theory.finite import forecast
@@ -45,11 +45,11 @@ __all__ = [
 _HOMES = {
     "Quantizer": "model.quantizer",
     "System": "model.system",
-    "calibrate": "receivers.calibration",
+    "calibrate": "diagnosis.calibration",
     "compare": "studies.comparison",
     "design": "planning.search",
     "draw_block": "montecarlo.seeding",
-    "estimate": "receivers.estimate",
+    "estimate": "diagnosis.search",
     "fixed_points": "theory.predict",
     "forecast": "theory.finite",
     "lower_bound": "theory.bound",

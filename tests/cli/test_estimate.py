@@ -6,8 +6,8 @@ import pytest
 
 import qmimo
 from qmimo import Quantizer, System
+from qmimo.diagnosis.recordings import estimates
 from qmimo.readers.recording import Recording
-from qmimo.studies.recordings import estimates
 
 SYSTEM = System(8, 48, 16, 80, snr_db=12, adc=Quantizer.uniform(3, 0.5))
 STATED = "--snr-db 12 --bits 3 --step 0.5"

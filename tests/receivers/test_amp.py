@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy.special import expit, softmax
 
+from qmimo import estimate
 from qmimo.model.quantizer import Quantizer
 from qmimo.model.system import System
 from qmimo.receivers import plain
 from qmimo.receivers.amp import doubt, safeguards, schemes, stragglers
-from qmimo.receivers.estimate import estimate, normalize
+from qmimo.receivers.estimate import normalize
 from qmimo.receivers.rotation import mean_rotation
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,10 +10,16 @@ from qmimo.cli.output import ARRAY_SUFFIXES, describe, require_writable, save_ar
 from qmimo.cli.request import one_system, stated_front_end
 from qmimo.config.cost import require_within_limits
 from qmimo.datasets import annotate
+from qmimo.diagnosis.recordings import (
+    as_dataset,
+    counted_warnings,
+    estimates,
+    fitted_levels,
+    recorded_settings,
+)
 from qmimo.montecarlo.progress import progress_bar
 from qmimo.readers.recording import Layout, read_recording
 from qmimo.receivers.table import RECEIVERS, TAKE_A_CHANNEL, require_wideband
-from qmimo.studies.recordings import as_dataset, counted_warnings, estimates, fitted_levels, recorded_settings
 from qmimo.studies.systems import build_system
 
 

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from qmimo.receivers.residuals import Fit
 from qmimo.receivers.result import Estimate
 
 
-def worded(result: Estimate) -> str:
-    """The warning for `result`, without a search for causes."""
-    return result.warning or "; ".join(TEXTS[kind](fact) for kind, fact in result.doubts.items())
+def worded(result: Estimate) -> Estimate:
+    """`result` with its doubts as a warning, without a search for causes."""
+    texts = [TEXTS[kind](fact) for kind, fact in result.doubts.items()]
+    return replace(result, warning="; ".join(filter(None, [*texts, result.warning]))) if texts else result
 
 
 def misfit(fit: Fit) -> str:

@@ -9,11 +9,11 @@ import xarray as xr
 
 from qmimo import checks
 from qmimo.datasets import annotate
+from qmimo.diagnosis.channels import channels_warning
 from qmimo.model.system import System
 from qmimo.montecarlo.running import Simulation, run, to_precision
 from qmimo.montecarlo.statistics import summarize
 from qmimo.montecarlo.trial import Receiver, name_of, own_function, receiver_trial
-from qmimo.receivers.fit.levels import channels_warning
 
 
 def simulate(

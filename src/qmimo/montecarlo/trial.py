@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from qmimo import checks
+from qmimo.diagnosis.wording import worded
 from qmimo.model.system import Block, System
 from qmimo.montecarlo.scoring import Row, score
-from qmimo.receivers.estimate import estimate
+from qmimo.receivers.estimate import receive
 from qmimo.receivers.table import RECEIVERS, require_wideband
 
 Trial = Callable[[Block, np.random.Generator], Row]
@@ -36,13 +37,11 @@ class ReceiverTrial:
         if self.known_channel:
             given["channel"] = block.channel.copy()
         try:
-            result = (self.own or estimate)(
-                block.received, block.pilots, self.system, **given, **self.options
-            )
+            result = (self.own or receive)(block.received, block.pilots, self.system, **given, **self.options)
         except SystemExit as error:
             raise NoAnswerError(f"it called exit({error.code!r}) instead of returning") from error
         try:
-            return score(self.system, block, result)
+            return score(self.system, block, result if self.own else worded(result))
         except ValueError as error:
             raise NoAnswerError(str(error)) from None
 

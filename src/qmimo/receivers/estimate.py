@@ -159,10 +159,3 @@ def _prior(problem: Problem) -> Estimate:
         iterations=0,
         doubts={"no_pilots": None},
     )
-
-
-def estimate(received: ArrayLike, pilots: ArrayLike, system: System, *args: Any, **options: Any) -> Estimate:
-    """Moved to qmimo.diagnosis.search."""
-    from qmimo.diagnosis.search import estimate
-
-    return estimate(received, pilots, system, *args, **options)

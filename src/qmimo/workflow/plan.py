@@ -135,7 +135,7 @@ def _check_users_files(experiment: Experiment) -> list[str]:
         require_runnable(experiment)
     if not (points := [point for point in experiment.points() if point.files]):
         return []
-    from qmimo.receivers.fit.levels import channels_warning
+    from qmimo.diagnosis.channels import channels_warning
     from qmimo.studies.systems import build_system, file_remarks
 
     doubts = [f"Warning: {doubt}." for point in points if (doubt := channels_warning(build_system(point)))]

@@ -6,7 +6,7 @@ import qmimo
 from qmimo.model.system import Block, System
 from qmimo.montecarlo.scoring import Row, score
 from qmimo.montecarlo.trial import Trial
-from qmimo.receivers.estimate import estimate, units
+from qmimo.receivers.estimate import receive, units
 from qmimo.studies.traces import DEVIATIONS
 
 
@@ -22,7 +22,7 @@ def decoupling(system: System) -> Trial:
     theory = qmimo.predict(system)  # through the package, as in `build_system`
 
     def trial(block: Block, rng: np.random.Generator) -> Row:
-        found = estimate(block.received, block.pilots, system)
+        found = receive(block.received, block.pilots, system)
         signs = np.sign(np.stack([block.data.real, block.data.imag], axis=-1))
         # On the scalar channels, LLR·sign ~ N(2·q̃_X, 4·q̃_X) and Ĥ = (H + W/√q̃_H)·q̃_H/(1 + q̃_H).
         data_noise = (found.llr * signs - 2 * theory.snr_x) / (2 * theory.snr_x**0.5)

@@ -1,1 +1,0 @@
-from qmimo.diagnosis.calibration import calibrate  # noqa: F401  (moved)

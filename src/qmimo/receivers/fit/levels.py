@@ -1,1 +1,0 @@
-from qmimo.diagnosis.channels import channels_warning  # noqa: F401  (moved)

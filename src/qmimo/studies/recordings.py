@@ -1,1 +1,0 @@
-from qmimo.diagnosis.recordings import *  # noqa: F403  (moved)
