@@ -1,6 +1,6 @@
 """A coded OFDM slot through coarse ADCs: qmimo's `jcd_robust` beside Sionna's estimator and detectors.
 
-Sionna supplies the 5G LDPC code, the resource grid and the TR 38.901 channel. docs/sionna.md gives the method.
+Sionna supplies the 5G LDPC code, the resource grid and the TR 38.901 channel. docs/sionna.md has the method.
 
     pip install sionna-no-rt
     python examples/sionna_link.py [SLOTS [FIGURE]]

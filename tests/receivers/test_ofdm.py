@@ -75,8 +75,9 @@ def test_orthogonal_pilots_reach_the_error_of_a_receiver_that_knows_the_profile(
 
 
 def test_joint_estimation_lies_between_pilots_alone_and_a_known_channel():
-    linear, alone, joint = (ser(*decoded(LINK, name)) for name in ("lmmse", "pilot_only", "jcd_robust"))
-    known = ser(*decoded(LINK, known=True))
+    system = replace(LINK, snr_db=8, data=28)  # enough errors to tell them apart
+    linear, alone, joint = (ser(*decoded(system, name)) for name in ("lmmse", "pilot_only", "jcd_robust"))
+    known = ser(*decoded(system, known=True))
     assert 0 < known < joint < 2.5 * known
     assert 4 * joint < alone < linear
 

@@ -1,4 +1,4 @@
-"""What a bound on the delay says of a channel: its response is a short sum of known ones, of unknown power."""
+"""What a bound on the delay says of a channel: it is a short sum of known responses, of unknown power."""
 
 from functools import lru_cache
 

@@ -54,6 +54,7 @@ def _missed_delay(system: System, fit: Fit, sent: np.ndarray) -> int | None:
     energies = np.sum(abs(sent) ** 2, axis=0, dtype=float).T
     expected = information.mean(axis=2) @ energies / tones.size + 1e-30
     ratios = np.sum(abs(in_time(np.moveaxis(scores, 0, -1), tones, width)) ** 2, axis=(0, 1)) / expected.sum()
+    ratios /= max(np.median(ratios), 1)  # more noise than is stated shows at all delays alike
     ratios[np.arange(-1, system.delay_profile.size + 1) % width] = 0  # these hold the symbols' own errors
     chance = limit(expected.sum() ** 2 / np.sum(expected**2), width)
     if not ratios.max() > chance + HARMLESS * energies.sum() / system.users**2:

@@ -15,7 +15,7 @@ from qmimo.receivers.robust.beliefs import mixed, normalized
 from qmimo.receivers.robust.iteration import TOLERANCE, change
 
 MAX_SWEEPS = 40
-PROFILE_STEPS = 3  # in which `lmmse` learns the powers of the delays from the pilots
+PROFILE_STEPS = 5  # in which `lmmse` learns the powers of the delays from the pilots
 LINEAR_SHARE = 0.01  # of the linear receiver in the probabilities, which bounds an LLR that it doubts
 
 Evidence = tuple[np.ndarray, np.ndarray]
