@@ -100,6 +100,10 @@ def test_twin_pilots_are_counted():
             {"constellation": "16qam", "snr_db": 25, "antennas": 64, "adc": Quantizer([0])},
             "hide the amplitude",
         ),
+        ({"users": 8, "antennas": 8, "pilots": 32, "snr_db": 25, "adc": None}, "few spare antennas"),
+        ({"users": 4, "antennas": 3, "pilots": 32, "snr_db": 40, "adc": None}, "few spare antennas"),
+        ({"users": 1, "antennas": 4, "snr_db": 30, "adc": Quantizer([0])}, "few distinct inputs"),
+        ({"users": 2, "antennas": 2, "snr_db": 30, "adc": None, "constellation": "gaussian"}, "singular"),
         ({"snr_db": -3}, "no longer fix the channel"),
         ({"constellation": "gaussian", "pilots": 6, "snr_db": 25, "adc": None}, "nearly dependent"),
     ],
@@ -160,3 +164,15 @@ def test_less_noise_never_hurts_an_array_with_some_ideal_adcs(scheme):
     system = System(8, 64, 16, 200, 0, "16qam", [None, Quantizer.uniform(2, 0.7)] * 32)
     sers = np.array([forecast(replace(system, snr_db=x), scheme).ser for x in (10, 20, 30, 60, math.inf)])
     assert (sers[1:] < 1.01 * sers[:-1]).all()
+
+
+@pytest.mark.parametrize("users", [1, 2, 4, 8])
+def test_near_full_load_gaussian_data_has_its_exact_error_or_a_warning(users):
+    rng = np.random.default_rng(0)
+    for antennas in max(users - 1, 1), users, users + 1, 2 * users:
+        channels = rng.standard_normal((4000, antennas, 2 * users)).view(complex) / np.sqrt(2 * users)
+        powers = np.linalg.eigvalsh(channels.mT.conj() @ channels)
+        for snr_db in 0, 10, 20, 40:
+            found = forecast(System(users, antennas, 0, 9, snr_db, "gaussian"), "perfect_csir")
+            exact = np.mean(1 / (1 + powers * 10 ** (snr_db / 10)))
+            assert found.warning or found.mse_x == pytest.approx(exact, rel=0.2), (antennas, snr_db)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr, roots_genlaguerre
+from scipy.special import betainc, ndtr, roots_genlaguerre
 
 from qmimo.theory.output import output_channel
 from qmimo.theory.replica import Ensemble, State
@@ -33,6 +33,25 @@ def radial_share(e: Ensemble, state: State) -> float:
     """
     low, high = (_precision(e, state, math.exp(side * 0.1)) for side in (-1, 1))
     return min(max(1 + 10 * math.log(high / low), 0.0), 1.0) if low > 0 and high > 0 else 1.0
+
+
+def zero_forcing_loss(e: Ensemble, state: State, users: int, antennas: int) -> float:
+    """How many times as often zero forcing errs as a receiver that is told the other users' symbols.
+
+    Both see Rayleigh fading, with the diversity N − K + 1 and N. Practical receivers lie between the two.
+    """
+    if antennas < users:
+        return math.inf
+    snr = min((e.levels[1] - e.levels[0]) ** 2 * _precision(e, state) / (4 * antennas), 1e12)
+    once = (1 - math.sqrt(snr / (1 + snr))) / 2  # the error rate of one antenna
+    linear, told = (betainc(order, order, once) for order in (antennas - users + 1, antennas))
+    return float(linear / told) if told > 0 else math.inf
+
+
+def informative_inputs(e: Ensemble, users: int) -> float:
+    """How many of the values that the symbols can put at an ADC lie within the noise of a threshold."""
+    kept = [e.noise * output_channel(1.0, e.noise, e.adc(group))[0] for group in range(e.alpha.size)]
+    return float(e.levels.size) ** (2 * min(users, 32)) * min(kept)
 
 
 def with_uneven_noise(

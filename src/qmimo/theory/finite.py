@@ -19,6 +19,7 @@ PASSES = 20  # of its correction; three or four are usual
 HIGH_SER = 0.05  # above it the alphabet no longer fixes the rotation
 STRONG_FEEDBACK = 1 / 3  # it more than doubles the variance of a column's noise
 FEW_SUBCARRIERS = 32  # the mapping of OFDM was checked from here on
+CROWDED, LINEAR_LOSS = 3, 10  # below so many antennas a user, beyond this loss, receivers missed the forecast
 MINOR = 0.25  # the most that a roughly known term may add to the SER without a warning
 MINOR_FOR_MSE = 0.1
 HIDDEN_AMPLITUDE = (
@@ -100,6 +101,7 @@ def _qam(system: System, e: Ensemble, scheme: str) -> Forecast:
 
     ser = mean(symbol_error_rate(snr, e.levels), guess)
     mse_h = _channel_error(e, state, users)
+    crowded = system.antennas < CROWDED * users and users > 1 and ser > 0
     doubts = {
         "with fewer pilots than users (times taps), receivers may not find the solution that exists": (
             scheme != "perfect_csir" and pilots_each < 1
@@ -117,6 +119,10 @@ def _qam(system: System, e: Ensemble, scheme: str) -> Forecast:
         ),
         "with so few spare antennas one error sets off others, and receivers may do much worse": (
             feedback > STRONG_FEEDBACK
+            or (crowded and columns.zero_forcing_loss(e, state, users, system.antennas) > LINEAR_LOSS)
+        ),
+        "so few users give an ADC too few distinct inputs to reveal the channel as the theory assumes": (
+            scheme != "perfect_csir" and not e.wideband and columns.informative_inputs(e, users) < 2 * users
         ),
         "with under two pilots a user, the SER rests on the few blocks whose pilots are nearly dependent": (
             scheme == "pilot_only" and pilots_each < 2
@@ -174,6 +180,9 @@ def _gaussian(system: System, e: Ensemble, scheme: str) -> Forecast:
             scheme == "jcd" and e.gains.size > 1
         ),
         HIDDEN_AMPLITUDE: lengths.mean() > MINOR_FOR_MSE * (mse_x - lengths.mean()),
+        "with as many antennas as users, the mean rests on the few channels that are nearly singular": (
+            system.antennas == users and state.snr_x.max() > users / 2
+        ),
         "the mean rests on the few blocks whose pilots are nearly dependent, and most blocks do better": (
             errors.std() > errors.mean() / 2
         ),
