@@ -9,12 +9,14 @@ from qmimo.receivers.misfit import assess
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.residuals import excess, limit, scores
 from qmimo.receivers.result import Estimate
+from qmimo.receivers.robust.exact import sharp
 from qmimo.receivers.robust.iteration import propagate
 from qmimo.receivers.robust.shortcut import independent
 from qmimo.receivers.robust.stand_ins import NOISE_FLOOR
 from qmimo.receivers.robust.verdict import conclude
 
 ITERATIONS = 100
+ANTENNAS = 32  # Algorithm 1 neglects terms of order 1/N: on one unfaded link it misses the textbook SER
 RARITY, RARITY_IF_SMALL = 14, 7  # minus the logarithm of the chance that independent entries are mistaken
 
 
@@ -58,7 +60,12 @@ def _passes(result: Estimate, problem: Problem) -> bool:
     low, high = (edge[:, 2 * system.pilots :] for edge in problem.edges)
     predicted = result.channel @ result.data / system.users**0.5
     residual = scores(low, high, predicted, system.noise + NOISE_FLOOR)[0]
-    return result.converged and excess(np.mean(abs(residual) ** 2, axis=0), np.array(system.antennas)) <= 1
+    suits = system.antennas >= ANTENNAS and not sharp(system)
+    return (
+        suits
+        and result.converged
+        and excess(np.mean(abs(residual) ** 2, axis=0), np.array(system.antennas)) <= 1
+    )
 
 
 def _large(problem: Problem) -> bool:

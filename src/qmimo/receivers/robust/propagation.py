@@ -8,9 +8,10 @@ import numpy as np
 
 from qmimo.receivers.modes import antenna_modes, learn_modes
 from qmimo.receivers.problem import Problem
+from qmimo.receivers.result import level_weights
 from qmimo.receivers.robust.ambiguity import Ambiguity, adjoint
-from qmimo.receivers.robust.beliefs import symbol_moments
-from qmimo.receivers.robust.stand_ins import StandIns
+from qmimo.receivers.robust.beliefs import normalized, symbol_moments
+from qmimo.receivers.robust.stand_ins import StandIns, floor
 
 # Damping: the weight of each new value, found by simulation.
 SITE_STEP, SAMPLE_STEP, NEWTON_STEP, MOMENTUM_STEP = 0.5, 0.5, 0.7, 0.4
@@ -27,7 +28,7 @@ class Propagation:
         self.system = system = problem.system
         users, antennas = system.users, system.antennas
         self.known = problem.channel is not None
-        self.adcs = adcs = StandIns(problem)
+        self.adcs = adcs = StandIns(problem, floor(system))
         self.dtype: type[np.complexfloating] = adcs.samples.dtype.type
         self.pilots, self.pilot_gram = problem.pilots, problem.pilots @ adjoint(problem.pilots)
         self.prior = system.user_gains / users
@@ -107,20 +108,20 @@ class Propagation:
         expected = self._rows(self.curvature * self.variance**2)
         return float(np.mean(abs(self.residual) ** 2 / expected))
 
-    def likelihood(
-        self, symbols: np.ndarray, columns: np.ndarray
-    ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray], np.ndarray]:
-        """The likelihood of some data `columns` around `symbols`, in the form that `best_fits` takes."""
-        system, modes = self.system, self.modes
-        scale = np.empty((system.antennas, 1))
+    def likelihood(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """A, noise, offset and tilt: these data columns are A·x + offset + noise, times exp(2·Re xᴴ·tilt)."""
+        system, modes, x = self.system, self.modes, self.x[:, columns]
+        noise = np.empty(system.antennas)
         for group, (_, rows) in enumerate(system.adc_groups):
             channel_error = max(self._shares(group) @ self.variance - self.adcs.noise[group], 0)
-            scale[rows] = np.sqrt(2 / (self.adcs.thermal + channel_error))
-        signal = self.y[:, system.pilots :] - self.residual + self.a @ (symbols - self.x)
-        parts = np.ascontiguousarray(modes.to_antennas(signal[:, columns])).view(np.float64)
-        chosen = (2 * (system.pilots + columns[:, None]) + [0, 1]).ravel()
-        low, high = ((edge[:, chosen] - parts) * scale for edge in self.adcs.edges)
-        return modes.to_antennas(self.a) * scale, (low, high), -self.onsager @ self.x[:, columns]
+            noise[rows] = self.adcs.thermal + channel_error
+        offset = self.y[:, system.pilots + columns] - self.residual[:, columns] - self._times(self.a, x)
+        offset = np.ascontiguousarray(modes.to_antennas(offset), np.complex64)
+        return modes.to_antennas(self.a), noise, offset, -self.onsager @ x
+
+    def beliefs(self) -> np.ndarray:
+        """The log-probabilities (K, T_d, 2, levels) that the evidence gives."""
+        return normalized(level_weights(self.system.alphabet, *self.evidence))
 
     def cancelled(self, user: int) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
         """One user's row of [X_t X] with the others cancelled, in the form that `find_again` takes."""

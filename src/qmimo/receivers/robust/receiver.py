@@ -8,7 +8,7 @@ from qmimo.receivers.amp.schemes import jcd
 from qmimo.receivers.misfit import assess
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate
-from qmimo.receivers.robust import shortcut
+from qmimo.receivers.robust import exact, shortcut
 from qmimo.receivers.robust.iteration import propagate
 from qmimo.receivers.robust.known import with_known_channel
 from qmimo.receivers.robust.verdict import conclude
@@ -25,7 +25,7 @@ def jcd_robust(problem: Problem) -> Estimate:
         return with_known_channel(problem)
     if problem.system.data == 0:
         return jcd(problem)
-    first = jcd(problem) if shortcut.worth_trying(problem) else None
+    first = jcd(problem) if not exact.needed(problem) and shortcut.worth_trying(problem) else None
     if first and shortcut.trusted(first, problem):
         return first
     own = conclude(propagate(problem), problem)

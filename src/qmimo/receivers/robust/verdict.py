@@ -14,11 +14,11 @@ from qmimo.receivers.linear import lmmse, lmmse_evidence
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.residuals import FALSE_ALARMS, limit
 from qmimo.receivers.result import Estimate, decisions, decisions_from_levels, level_weights
-from qmimo.receivers.robust.beliefs import error_rate, mixed, normalized
+from qmimo.receivers.robust import exact
+from qmimo.receivers.robust.beliefs import error_rate, mixed, normalized, scatter
 from qmimo.receivers.robust.iteration import Run
 from qmimo.receivers.robust.lost import BLURRED, VISIBLE
 from qmimo.receivers.robust.propagation import Propagation
-from qmimo.receivers.robust.search import best_fits
 from qmimo.receivers.robust.shortcut import WEAK_PILOTS, pilot_leverage
 
 # The constants here were chosen by simulation, for the rate that the LLRs support.
@@ -39,7 +39,13 @@ def conclude(run: Run, problem: Problem) -> Estimate:
     state, system = run.state, problem.system
     if state is None:
         return replace(lmmse(problem), converged=False, iterations=run.sweeps, doubts={"diverged": "lmmse"})
-    soft, lost = _decide(state, problem)
+    channel, lost = state.channel(), np.empty(0, int)
+    if exact.needed(problem) and exact.countable(state.beliefs()):
+        channel, soft = _finish(state, problem)
+    elif system.alphabet.discrete:
+        soft, lost = _decide(state, problem)
+    else:
+        soft = decisions(system.alphabet, *state.evidence)
     doubts: dict[str, Any] = {"lost": lost} if lost.size else {}
     if (extra := state.adcs.extra_noise()) > EXTRA_NOISE:
         doubts["extra_noise"] = 10 * np.log10(extra)
@@ -47,28 +53,37 @@ def conclude(run: Run, problem: Problem) -> Estimate:
     if not identified and (rank := np.linalg.matrix_rank(problem.pilots)) < system.users:
         doubts["pilot_rank"] = rank, system.users
     converged = run.settled and not doubts
-    return Estimate(state.channel(), **soft, converged=converged, iterations=run.sweeps, doubts=doubts)
+    return Estimate(channel, **soft, converged=converged, iterations=run.sweeps, doubts=doubts)
+
+
+def _finish(state: Propagation, problem: Problem) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The channel, and `data`, `symbols` and `llr`, from the exact likelihood."""
+    alphabet, beliefs = problem.system.alphabet, state.beliefs()
+    channel, found = exact.learn_channel(state, beliefs)
+    beliefs = mixed(beliefs, found.beliefs, SEARCH_SHARE * found.covered[:, None, None])
+    # Columns with the same symbols confirm each other, right or wrong. The pilots have no part in that.
+    linear = level_weights(alphabet, *lmmse_evidence(problem, state.adcs.thermal))
+    return channel, decisions_from_levels(alphabet, mixed(beliefs, linear, LINEAR_SHARE))
 
 
 def _decide(state: Propagation, problem: Problem) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """`data`, `symbols` and `llr`, and the users who are lost."""
     alphabet, (field, precision) = problem.system.alphabet, state.evidence
     soft = decisions(alphabet, field, precision)
-    if not alphabet.discrete:
-        return soft, np.empty(0, int)
-    spread = np.where(state.spacing_snr() > VISIBLE(alphabet, field, precision), 1)
+    spread = np.where(state.spacing_snr() > VISIBLE, scatter(alphabet, field, precision), 1)
     # Where a user's symbols clearly scatter more than was claimed, the scatter is their noise.
     caution = np.where(spread > limit(problem.system.data, problem.system.users), 1 / spread, 1)[:, None]
     beliefs = normalized(level_weights(alphabet, caution * field, caution * precision))
     linear = lmmse_evidence(replace(problem, channel=state.channel()), state.adcs.thermal)
-    if error_rate(soft["llr"]) < RARE_ERRORS:
+    if (rare := error_rate(soft["llr"]) < RARE_ERRORS) or (
+        exact.sharp(problem.system) and exact.countable(beliefs)
+    ):
         rival = decisions(alphabet, *linear)
         doubted = (rival["llr"] * np.sign(soft["llr"]) < RIVAL_SURE) | (abs(soft["llr"]) < SURE)
-        columns = np.flatnonzero(doubted.any(axis=(0, 2)))
-        starts = [soft["symbols"], rival["symbols"]] if state.known else [soft["symbols"]]
-        if columns.size:
-            fits = [best_fits(alphabet, x[:, columns], *state.likelihood(x, columns)) for x in starts]
-            beliefs[:, columns] = mixed(beliefs[:, columns], np.max(fits, axis=0), SEARCH_SHARE)
+        if (columns := np.flatnonzero(doubted.any(axis=(0, 2)))).size:
+            found = exact.search_columns(state, columns, [field / precision, rival["data"]])
+            share = SEARCH_SHARE * (1 if rare else found.covered[:, None, None])
+            beliefs[:, columns] = mixed(beliefs[:, columns], found.beliefs, share)
     beliefs = mixed(beliefs, level_weights(alphabet, *linear), LINEAR_SHARE)
     if state.known:
         return decisions_from_levels(alphabet, beliefs), np.empty(0, int)
