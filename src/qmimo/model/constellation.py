@@ -11,12 +11,12 @@ from qmimo.jit import kernel
 def complex_normal(rng: np.random.Generator, *shape: int, variance: float = 1.0) -> np.ndarray:
     """Independent CN(0, variance) entries."""
     values = np.empty(shape, np.complex128)
-    _fill_normal(rng, (variance / 2) ** 0.5, values.reshape(-1).view(np.float64))
+    fill_normal(rng, (variance / 2) ** 0.5, values.reshape(-1).view(np.float64))
     return values
 
 
 @kernel()
-def _fill_normal(rng: np.random.Generator, deviation: float, out: np.ndarray) -> None:
+def fill_normal(rng: np.random.Generator, deviation: float, out: np.ndarray) -> None:
     """The numbers of `rng.standard_normal`, three times as fast."""
     for i in range(out.size):
         out[i] = deviation * rng.standard_normal()

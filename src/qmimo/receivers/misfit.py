@@ -21,9 +21,7 @@ from qmimo.receivers.result import Estimate
 DISTORTION_SHARE, SIGNAL_SHARE = 0.05, 1e-5
 STRAY = 0.005  # any receiver is granted this share of wrong symbols, and one more
 HARMFUL = 0.02  # a weak signal is a misfit only if the LLRs claim more wrong symbols than this
-FADING = (
-    2.0  # the factor by which a signal may be weaker than Rayleigh fading allows, as in measured channels
-)
+FADING = 2.0  # by this factor a signal may be weaker than Rayleigh fading allows, as in measured channels
 CROWDED = 0.1  # the share of its symbols that a user with a close neighbour may have in doubt
 STEPS = 10  # of the refit, at most
 LEAST_INFORMATION = 0.15  # bounds a step where few samples lie near a threshold
@@ -47,6 +45,12 @@ def assess(problem: Problem, result: Estimate, suboptimal: bool = False, whole: 
             no such excuse, since the likeliest decisions fit at least as well as the true ones.
         whole: test all antennas, however many.
     """
+    if (key := (result, suboptimal, whole)) not in problem.tested:
+        problem.tested[key] = _best_fit(problem, *key)
+    return problem.tested[key]
+
+
+def _best_fit(problem: Problem, result: Estimate, suboptimal: bool, whole: bool) -> Fit:
     system, known, count = problem.system, problem.channel is not None, problem.system.pilots
     array = _array(system, whole)
     low, high = (edge[array.rows] for edge in problem.edges)
@@ -59,24 +63,25 @@ def assess(problem: Problem, result: Estimate, suboptimal: bool = False, whole: 
         spacing = system.alphabet.levels[1] - system.alphabet.levels[0]
         errors = power * suboptimal + spacing**2 * (STRAY + 1 / (system.users * system.data))
     free_data = system.data > 0 and not system.alphabet.discrete  # Gaussian symbols are refitted too
-    fits = []
+    fits: list[Fit] = []
     for step in range(STEPS + 1):
         power = abs(a) ** 2
         deviation = np.sqrt(array.noise + power @ errors, dtype=np.float32)[:, None]
         fit = residual_test(low, high, a @ sent, deviation**2)
-        along = _along_users(fit, a / deviation, errors, spacing, count) if spacing else 0.0
-        weakness = 0.0 if known else _weakness(system, array, power, rate)
-        worst = float(np.max([fit.excess, along, weakness]))
-        fits.append(fit._replace(excess=worst, weak=weakness == worst > 1))
-        if fits[-1].fits or not np.isfinite(worst) or (known and not free_data):
-            break
+        final = not np.isfinite(fit.excess) or (known and not free_data)
+        if fit.fits or step or final:  # a first fit that fails is only a start
+            along = _along_users(fit, a / deviation, errors, spacing, count) if spacing else 0.0
+            weakness = 0.0 if known else _weakness(system, array, power, rate)
+            worst = float(np.max([fit.excess, along, weakness]))
+            fits = [min([*fits, fit._replace(excess=worst, weak=weakness == worst > 1)], key=lambda x: x.excess)]
+            if fits[0].fits or final:
+                break
         if free_data and (known or step % 2):
             parts = (part[:, count:].T for part in (fit.residual, fit.information))
             sent[:, count:] += _scoring_step(*parts, (a / deviation).T, step).T
         else:
             a = a + deviation * _scoring_step(fit.residual, fit.information, sent, step)
-        fits = [min(fits, key=lambda fit: fit.excess)]
-    return min(fits, key=lambda fit: fit.excess)
+    return fits[0]
 
 
 def close_users(problem: Problem, result: Estimate) -> np.ndarray:
@@ -89,9 +94,7 @@ def close_users(problem: Problem, result: Estimate) -> np.ndarray:
     power = gram.diagonal().real + 1e-30
     overlaps = abs(gram) ** 2 / (power * power[:, None])
     np.fill_diagonal(overlaps, 0)
-    apart = np.maximum(
-        1 - overlaps.max(axis=1), 1e-9
-    )  # the share of a channel outside its nearest neighbour's
+    apart = np.maximum(1 - overlaps.max(axis=1), 1e-9)  # a channel's share outside its nearest neighbour's
     # For two independent Rayleigh channels that share is Beta(N − 1, 1).
     if users * (users - 1) / 2 * apart.min() ** (antennas - 1) > FALSE_ALARMS or not result.llr.size:
         return np.empty(0, int)
@@ -201,9 +204,7 @@ def _array(system: System, whole: bool) -> _Array:
     # Enough to see into each user's direction, and to leave a residual if Gaussian symbols are refitted.
     count = max(TESTED // (system.pilots + system.data), 4 * antennas // users, 8)
     count = count if system.alphabet.discrete else max(count, 2 * users)
-    golden = np.unique(
-        (np.arange(count) * 0.618034 % 1 * antennas).astype(int)
-    )  # in step with no radio's rows
+    golden = np.unique((np.arange(count) * 0.618034 % 1 * antennas).astype(int))  # out of step with any radio
     rows = slice(None) if whole or count > 0.7 * antennas else golden
     fade = lower_limit(min(effective_sizes(system)[0], signs[rows].size), users) / FADING
     return _Array(

@@ -1,7 +1,8 @@
 """What every receiver is given, in normalized units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ class Problem:
     system: System
     channel: np.ndarray | None  # (N, K), only where knowing it is the receiver's premise
     rng: np.random.Generator
+    tested: dict[Any, Any] = field(default_factory=dict, init=False)  # what the test of fit has found so far
 
     @cached_property
     def edges(self) -> tuple[np.ndarray, np.ndarray]:

@@ -22,10 +22,7 @@ DRIFT, STEADY, STRAIGHT = 0.8, 0.9, 0.99  # cosines between successive moves, fo
 
 # Adaptive damping
 SMALLEST_STEP = 0.05
-STEP_GAIN, NEUTRAL_COSINE = (
-    0.4,
-    -0.3,
-)  # log(step) moves by the first times the cosine's excess over the second
+STEP_GAIN, NEUTRAL_COSINE = 0.4, -0.3  # log(step) moves by the first times the cosine's excess over this
 TRANSIENT = 6  # the sweeps in which moves may grow without being an oscillation
 GROWING_CUT, GROWING_FLOOR = 0.8, 0.35  # the ceiling's factor after a move that grew, and its least value
 PATIENCE, STALLED_CUT, STALLED_FLOOR = 12, 0.75, 0.2  # the same after so many sweeps without a new least move
@@ -33,17 +30,22 @@ RECOVERY, RECOVERY_COSINE = 1.1, 0.95  # its factor once the oscillating columns
 OVERRELAXATION, LAST_DRIFT = 1.3, 1e-5  # the weight of new messages in a steady drift below that change
 
 # The stop rule
-REST = 3e-4  # the squared way that an estimate may have left, over its posterior variance
-DATA_REST = 2e-3  # the same for X̂, where the test of Ĥ already outlasts its moves: no column is damped
-ERROR_FLOOR = 1e-4  # of a symbol's posterior variance in that ratio, so that sure symbols can come to rest
+ERROR_FLOOR = 1e-4  # of a symbol's posterior variance in a `Rest`, so that sure symbols can come to rest
 MEMORY = 8  # the sweeps over which the decay of a drift is measured
 STILL = 1e-8  # a relative squared change that is too small to wait for, however steady
-LAG = 0.05  # the share by which the variances may still be changing
 SYMBOL_DRIFT, FOLLOWING_DRIFT, ROTATION_DRIFT = 5, 7, 200  # the most sweeps that each kind of drift lasts
 GAUSSIAN_COSINE = 0.98  # the least that is assumed of Ĥ where nothing but the pilots holds the rotation
 UNSURE = 0.03  # the symbols' mean variance over the squared spacing, above which they hold it only weakly
 FOLLOWING = 3  # where X̂ moves this many times as much as Ĥ, each over its variance, Ĥ only follows
 NEARLY = 100  # times the tolerance: the change of Ĥ and X̂ from which Ẑ is worth following
+
+
+class Rest(NamedTuple):
+    """The squared way that an estimate may have left, over its posterior variance."""
+
+    channel: float = 3e-4
+    data: float = 2e-3  # only while no column is damped, and the test of Ĥ outlasts the moves of X̂
+    lag: float = 0.05  # the share by which the variances may still be changing
 
 
 class Progress(NamedTuple):
@@ -81,10 +83,10 @@ class Damping:
         self.step = min(max(step, SMALLEST_STEP), self.ceiling)
 
 
-def guarded_sweeps(start: Start, tolerance: float | None) -> Iterator[Progress]:
+def guarded_sweeps(start: Start, tolerance: float | Rest) -> Iterator[Progress]:
     """One report after each sweep, without end. A run that fails starts again with heavier damping.
 
-    A `tolerance` asks for the paper's stop test, and None for `_at_rest`.
+    A number as the `tolerance` asks for the paper's stop test.
     """
     damping, stuck = Damping(), None
     while True:
@@ -99,12 +101,13 @@ def guarded_sweeps(start: Start, tolerance: float | None) -> Iterator[Progress]:
                 opening, settled = max(opening, residuals.distance), False
             elif residuals.distance > EXPLOSION * opening:
                 break
-            elif tolerance is None:
-                settled = _at_rest(messages, residuals, damping.step, columns.slowed, moves[0])
+            elif isinstance(tolerance, Rest):
+                settled = _at_rest(tolerance, messages, residuals, damping.step, columns.slowed, moves[0])
             else:
                 settled = max(residuals.change, residuals.z_change) < _allowed(tolerance, damping.step)
             moves.append(residuals.a.change)
-            nearly = tolerance is not None and residuals.change < NEARLY * _allowed(tolerance, damping.step)
+            if not isinstance(tolerance, Rest):
+                nearly = residuals.change < NEARLY * _allowed(tolerance, damping.step)
             if settled and not _fits(messages):
                 stuck = Progress(messages, converged=False, stuck=True)
                 break
@@ -113,7 +116,7 @@ def guarded_sweeps(start: Start, tolerance: float | None) -> Iterator[Progress]:
                 damping.adapt(residuals, messages.sweeps)
             # Over-relaxation saves a tenth of the way to the paper's test, but blurs how far is left to go.
             drifting = residuals.cosine > STEADY and ROUNDING < residuals.change < LAST_DRIFT
-            overrelax = tolerance is not None and drifting and 2 * damping.step > 1
+            overrelax = not isinstance(tolerance, Rest) and drifting and 2 * damping.step > 1
             if columns.slowed and residuals.cosine > RECOVERY_COSINE:
                 damping.ceiling = min(RECOVERY * damping.ceiling, damping.highest)
             columns.update()
@@ -128,7 +131,9 @@ def _allowed(tolerance: float, step: float) -> float:
     return tolerance * min(1, 2 * step) ** 2
 
 
-def _at_rest(messages: Messages, residuals: Residuals, step: float, slowed: bool, earlier: float) -> bool:
+def _at_rest(
+    rest: Rest, messages: Messages, residuals: Residuals, step: float, slowed: bool, earlier: float
+) -> bool:
     """Whether the way that Ĥ and X̂ have left to go is small beside their own posterior variances.
 
     Moves that keep changing direction die out within a sweep or two. A steady drift may last: that of Ĥ
@@ -138,7 +143,7 @@ def _at_rest(messages: Messages, residuals: Residuals, step: float, slowed: bool
     a, x = residuals.a, residuals.x
     if residuals.change < _allowed(STILL, step):
         return True
-    if abs(x.lag) > LAG:
+    if abs(x.lag) > rest.lag:
         return False
 
     def way_left(move: Move, cosine: float, longest: int) -> float:
@@ -147,7 +152,7 @@ def _at_rest(messages: Messages, residuals: Residuals, step: float, slowed: bool
     symbols = messages.users * messages.unknown
     data_left = way_left(x, x.cosine, SYMBOL_DRIFT) / (x.error + ERROR_FLOOR * symbols)
     if messages.prior is None:
-        return data_left < REST
+        return data_left < rest.channel
     if not messages.levels.size:
         channel_left = way_left(a, max(a.cosine, GAUSSIAN_COSINE), ROTATION_DRIFT)
     else:
@@ -158,7 +163,7 @@ def _at_rest(messages: Messages, residuals: Residuals, step: float, slowed: bool
         # A pure drift's decay can be measured. Allowing for twice that way, a tenfold larger rest is safe.
         decay = 1 - (a.change / earlier) ** (0.5 / MEMORY)
         channel_left = min(channel_left, a.change * (2 / (decay + 1e-9)) ** 2 / 10)
-    return channel_left < REST * a.error and data_left < (REST if slowed else DATA_REST)
+    return channel_left < rest.channel * a.error and data_left < (rest.channel if slowed else rest.data)
 
 
 def _fits(messages: Messages) -> bool:

@@ -55,14 +55,15 @@ class RowMomentum:
     def update(self, move: Move) -> None:
         """Call this after every sweep, with the channel's move."""
         m = self.messages
-        if m.prior is None or not m.levels.size:  # Gaussian data can shrink as fast as the rows grow
+        # Gaussian data can shrink as fast as the rows grow.
+        if m.sweeps < WINDOW or m.prior is None or not m.levels.size:
             return
         radial = m.rows[RADIAL, : m.antennas]
         # With very few users the rows can outgrow their prior power of 1 without end.
         if move.power > m.antennas + 2 * (m.antennas / m.users) ** 0.5 and radial.sum() > 0:
             return
         prominent = float(radial @ radial) * m.antennas > RADIAL_SHARE * move.change * move.power
-        if not (prominent and move.overlap > 0 and m.sweeps >= WINDOW):
+        if not (prominent and move.overlap > 0):
             self.velocity *= MOMENTUM
             return
         growth = radial / (m.a[POWER, :, : m.antennas].sum(axis=0) + 1e-30)

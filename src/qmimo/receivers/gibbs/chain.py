@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import zpotrf, ztrtri
 
-from qmimo.jit import kernel
-from qmimo.model.constellation import complex_normal
+from qmimo.model.constellation import complex_normal, fill_normal
 from qmimo.receivers.gibbs import bins
 from qmimo.receivers.gibbs.symbols import scan_given_bins, scan_given_samples
 from qmimo.receivers.problem import Problem
@@ -191,14 +190,6 @@ class Chain:
         """The mean, a centred draw and the mean variance of rows r ~ exp(2·Re r·fieldᴴ − r·precision·rᴴ)."""
         root = ztrtri(zpotrf(precision, lower=True)[0], lower=True)[0]
         covariance = root.conj().T @ root
-        normals = _standard_normals(self.rng, np.empty(2 * field.size, self.levels.dtype))
+        fill_normal(self.rng, 1.0, normals := np.empty(2 * field.size, self.levels.dtype))
         scatter = normals.view(self.dtype).reshape(field.shape) @ (root * 0.5**0.5).astype(self.dtype)
         return field @ covariance.astype(self.dtype), scatter, float(covariance.trace().real) / len(root)
-
-
-@kernel()
-def _standard_normals(rng: np.random.Generator, out: np.ndarray) -> np.ndarray:
-    """Several times as fast as NumPy's own loop."""
-    for i in range(out.size):
-        out[i] = rng.standard_normal()
-    return out

@@ -53,7 +53,7 @@ def change(before: np.ndarray, after: np.ndarray, variance: float) -> float:
 
 def _attempt(problem: Problem, step: float) -> Run:
     state, system = Propagation(problem), problem.system
-    searching = system.alphabet.discrete and not state.known
+    searching = system.alphabet.discrete and state.joint
     spare_columns, doubt_noise = state.known or system.data >= 2 * system.users, False
     least, most = lower_limit(system.antennas * system.data), limit(system.antennas * system.data)
     settled, sweeps, retries, search_until, misfit = False, 0, RETRIES, SEARCH_SWEEPS, np.inf

@@ -19,6 +19,9 @@ FEW_ERRORS_SNR = 12  # at this `spacing_snr`, a part crosses the border to a nei
 # A site's precision stays above the first, to be proper, and below the second times that of the evidence, so
 # that single precision can divide it out again.
 SITE_BOUNDS = 0.3, 1e3
+# With so many users for each data column, the other columns add little to the pilots, and a column has too
+# much leverage to be left out of a regression. The data are then detected through the pilots' channel.
+SHORT = 3
 
 
 class Propagation:
@@ -28,6 +31,7 @@ class Propagation:
         self.system = system = problem.system
         users, antennas = system.users, system.antennas
         self.known = problem.channel is not None
+        self.joint = not self.known and system.data > max(users / SHORT, 1)  # whether the data inform Â
         self.adcs = adcs = StandIns(problem, floor(system))
         self.dtype: type[np.complexfloating] = adcs.samples.dtype.type
         self.pilots, self.pilot_gram = problem.pilots, problem.pilots @ adjoint(problem.pilots)
@@ -57,16 +61,19 @@ class Propagation:
 
     def sweep(self, step: float, doubt_rotation: bool) -> None:
         """A `step` below 1 damps; without `doubt_rotation`, the rotation is taken as known."""
-        first = not self.weights.any()
-        ambiguity = None if first or self.known or self.identified() else self._ambiguity()
+        # The first regression is exact. So are those of a short block, where leverage would magnify any lag.
+        exact = not self.weights.any() or self.system.data < self.system.users
+        ambiguity = None if exact or self.identified() else self._ambiguity()
         if ambiguity:
             self._step_along_ambiguity(ambiguity, *self._regress_channel(step))
         elif not self.known:
-            self._regress_channel(1 if first else step)  # the first move, from the pilots alone, is exact
+            self._regress_channel(1 if exact else step)
             self.mean_rotation = np.eye(self.system.users, dtype=complex)
         self._leave_each_column_out()
         self._match_alphabet(step * SITE_STEP, ambiguity if doubt_rotation else None)
-        self._inform_channel()
+        self._update_data()
+        if self.joint:
+            self._inform_channel()
         if self.system.adc is not None:
             self._match_adcs(step * SAMPLE_STEP)
 
@@ -79,9 +86,15 @@ class Propagation:
         """The posterior mean of H."""
         return self.modes.to_antennas(self.a @ self.mean_rotation) * self.system.users**0.5
 
+    def finish(self) -> None:
+        """Let the channel learn from the data, if the sweeps have not."""
+        if not (self.joint or self.known):
+            self._inform_channel()
+            self._regress_channel(1)
+
     def progress(self) -> tuple[np.ndarray, float]:
-        """What the stop rule watches, and an entry's mean variance: Â, or X̂ if the channel is known."""
-        if self.known:
+        """What the stop rule watches, and an entry's mean variance: Â, or X̂ if that does not inform Â."""
+        if not self.joint:
             return self.x, float(np.mean(1 / self.evidence[1]))
         variance = self.sizes @ np.einsum("ckk->c", self.a_covariance).real
         return self.a @ self.mean_rotation, float(variance) / self.a.size
@@ -213,7 +226,8 @@ class Propagation:
         self.residual -= self.targets
         matched = adjoint(self.a / self.variance[self.row_class, None])
         self.gram = matched @ self.a
-        self.onsager = np.tensordot(self.sizes * self.curvature / (1 - leverage), self.a_covariance, 1)
+        pull = self.joint * self.sizes * self.curvature / (1 - leverage)
+        self.onsager = np.tensordot(pull, self.a_covariance, 1)
         # Onsager's term is the effect of a column's own residual on Â, seen again through Â.
         self.field = self._times(self.gram - self.onsager, self.x) + self._times(matched, self.residual)
 
@@ -242,19 +256,22 @@ class Propagation:
         total = (self.site_precision + precision)[:, None].astype(x.real.dtype)
         self.site_field = (x + step * (matched - x)) * total - field
 
-    def _inform_channel(self) -> None:
-        """5. X̂ = Cov(x)·(field + site), and the `targets` and `weights` of the next regression."""
-        system, self.x_covariance = self.system, np.linalg.inv(self.gram + np.diag(self.site_precision))
+    def _update_data(self) -> None:
+        """5. X̂ = Cov(x)·(field + site), and what is left of the samples."""
+        self.x_covariance = np.linalg.inv(self.gram + np.diag(self.site_precision))
         x = self._times(self.x_covariance, self.field + self.site_field)
         self.residual -= self._times(self.a, x - self.x)
         x_error = np.sum((self.a @ self.x_covariance) * self.a.conj(), axis=1).real
         explained = np.bincount(self.row_class, x_error) / self.sizes / self.variance
         self.curvature = np.maximum(1 - explained, 1e-9) / self.variance
-        self.weights = 1 / (1 / self.curvature - self.a_error)
-        self.shrinkage = system.data / self.variance
-        self.targets = self.residual * self._rows(1 / (self.curvature * self.variance) - 1)
-        self.targets += self.y[:, system.pilots :]
         self.x = x
+
+    def _inform_channel(self) -> None:
+        """The `targets` and `weights` of the next regression."""
+        self.weights = 1 / (1 / self.curvature - self.a_error)
+        self.shrinkage = self.system.data / self.variance
+        self.targets = self.residual * self._rows(1 / (self.curvature * self.variance) - 1)
+        self.targets += self.y[:, self.system.pilots :]
 
     def _match_adcs(self, step: float) -> None:
         """6. Predict each sample from all others; stand-in = moments of (prediction × bin) ÷ prediction."""

@@ -4,16 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from qmimo.receivers.amp.safeguards import Rest
 from qmimo.receivers.amp.schemes import jcd
 from qmimo.receivers.misfit import assess
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.result import Estimate
-from qmimo.receivers.robust import exact, shortcut
+from qmimo.receivers.robust import shortcut
 from qmimo.receivers.robust.iteration import propagate
 from qmimo.receivers.robust.known import with_known_channel
+from qmimo.receivers.robust.stand_ins import floor
 from qmimo.receivers.robust.verdict import conclude
 
 LEAD = 1.03  # wrong decisions can fit the noise, so a rival must fit better by this factor
+SOON = Rest(channel=0.03, data=0.02, lag=0.1)  # saves a third of the sweeps, for about 3% more errors
+DITHER = 10  # with less noise, in `floor`, the lengths of the rows of Ĥ settle too slowly for that
 
 
 def jcd_robust(problem: Problem) -> Estimate:
@@ -25,7 +29,8 @@ def jcd_robust(problem: Problem) -> Estimate:
         return with_known_channel(problem)
     if problem.system.data == 0:
         return jcd(problem)
-    first = jcd(problem) if not exact.needed(problem) and shortcut.worth_trying(problem) else None
+    rest = SOON if problem.system.noise > DITHER * floor(problem.system) else Rest()
+    first = jcd(problem, rest) if shortcut.worth_trying(problem) else None
     if first and shortcut.trusted(first, problem):
         return first
     own = conclude(propagate(problem), problem)

@@ -12,6 +12,8 @@ from qmimo.receivers.problem import Problem
 from qmimo.receivers.residuals import MARGIN, limit
 from qmimo.receivers.result import Estimate
 from qmimo.receivers.robust.beliefs import error_rate
+from qmimo.receivers.robust.exact import needed
+from qmimo.receivers.robust.stand_ins import floor
 
 FEW_ERRORS = 0.06  # below this bit error rate the alphabet fixes the rotation, as Algorithm 1 assumes
 WEAK_PILOTS = 2  # of `pilot_leverage`; random pilots fall below it from about 1.5 for each user
@@ -19,6 +21,8 @@ LAGS, COLUMNS = 8, 32  # of the glance at the correlation between antennas
 STRONG, CLEAR = 0.15, 3  # it counts from this sum of squared correlations, and this multiple of chance
 PILOT_NOISE = 0.05  # of spacing²: with more noise through weak pilots, a dense alphabet loses users
 OWN_NOISE = 0.02  # the share that Algorithm 1 may add to a symbol's noise in a short block
+# The exact likelihood is not worth its time if ADCs this fine (in `floor`) leave this spacing² over the noise.
+FINE, AMPLE = 0.004, 100
 
 
 def worth_trying(problem: Problem) -> bool:
@@ -28,6 +32,8 @@ def worth_trying(problem: Problem) -> bool:
         return False
     leverage, levels = pilot_leverage(problem.pilots), system.alphabet.levels
     if leverage > 1e6:  # the pilots' rank is too low
+        return False
+    if needed(problem) and ((levels[1] - levels[0]) ** 2 < AMPLE * noise or floor(system) > FINE):
         return False
     if (
         levels.size > 2
@@ -58,7 +64,7 @@ def independent(channel: np.ndarray, system: System, rarity: float = 7) -> bool:
     white = channel / np.sqrt(antennas * system.user_gains)
     gram = white.conj().T @ white
     power = gram.diagonal().real + 1e-300
-    cosines = (abs(gram) ** 2 / power[:, None] / power)[np.triu_indices(users, 1)]  # squared
+    cosines = (abs(gram) ** 2 / power[:, None] / power)[np.tri(users, k=-1, dtype=bool)]  # squared
     # Under the paper's model each of these is a unit exponential variable.
     overlaps = (1 - antennas) * np.log(np.maximum(1 - cosines, 1e-300))
     rate, pairs = np.exp(-rarity), overlaps.size

@@ -39,13 +39,16 @@ def conclude(run: Run, problem: Problem) -> Estimate:
     state, system = run.state, problem.system
     if state is None:
         return replace(lmmse(problem), converged=False, iterations=run.sweeps, doubts={"diverged": "lmmse"})
-    channel, lost = state.channel(), np.empty(0, int)
+    channel, lost = None, np.empty(0, int)
     if exact.needed(problem) and exact.countable(state.beliefs()):
         channel, soft = _finish(state, problem)
     elif system.alphabet.discrete:
         soft, lost = _decide(state, problem)
     else:
         soft = decisions(system.alphabet, *state.evidence)
+    if channel is None:
+        state.finish()
+        channel = state.channel()
     doubts: dict[str, Any] = {"lost": lost} if lost.size else {}
     if (extra := state.adcs.extra_noise()) > EXTRA_NOISE:
         doubts["extra_noise"] = 10 * np.log10(extra)
@@ -85,7 +88,7 @@ def _decide(state: Propagation, problem: Problem) -> tuple[dict[str, np.ndarray]
             share = SEARCH_SHARE * (1 if rare else found.covered[:, None, None])
             beliefs[:, columns] = mixed(beliefs[:, columns], found.beliefs, share)
     beliefs = mixed(beliefs, level_weights(alphabet, *linear), LINEAR_SHARE)
-    if state.known:
+    if not state.joint:
         return decisions_from_levels(alphabet, beliefs), np.empty(0, int)
 
     lost, risk = _lost(state, spread)
