@@ -84,9 +84,8 @@ def main(systems: int = 60, seed: int = 0) -> None:
         warned += zip(own, other, strict=True)
         worse += (is_worse := errors > linear + 2 * linear**0.5)
         if is_worse or gain > 0.03 or any(own + other):
-            print(
-                f"{errors} errors, lmmse {linear}; rescaling gains {gain:.3f}; warned {sum(own)}, {sum(other)}: {system}"
-            )
+            print(f"{system}\n  {errors} errors, lmmse {linear}; rescaling gains {gain:.3f};", end=" ")
+            print(f"warned {sum(own)}, {sum(other)}")
     print(f"Of {systems} systems, {worse} are clearly worse than lmmse.")
     print(
         f"Rescaling gains more than 0.03 bit on {np.sum(np.array(gains) > 0.03)}, at most {max(gains):.3f}."

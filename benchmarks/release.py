@@ -1,6 +1,7 @@
 """Time a block of `simulate`, with its draw and scoring, against another checkout, in about two minutes.
 
     git worktree add ../release b664d25   # version 0.2.0
+    pip install loky                      # which that version needs
     python benchmarks/release.py ../release
 
 Each checkout has a process of its own, and the two take turns, so that both meet the same load.

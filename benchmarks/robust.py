@@ -1,6 +1,6 @@
 """What `jcd_robust` and `perfect_csir` achieve and cost, as Markdown tables. It takes a minute or two.
 
-    python benchmarks/robust.py [cost] [lost] [known] [llr] [--blocks 10] [--seed 0]
+    python benchmarks/robust.py [cost] [lost] [known] [llr] [small] [--blocks 10] [--seed 0]
 
 All receivers meet the same blocks and take turns. An error rate is the SER (mse_X for Gaussian data) ± half
 its 95% interval over blocks. A cost is CPU time on one thread, over that of `jcd`.
@@ -17,7 +17,7 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 from threadpoolctl import threadpool_limits
 
-from qmimo import Quantizer, System
+from qmimo import Quantizer, System, simulate
 from qmimo.model.constellation import complex_normal
 from qmimo.model.system import Block
 from qmimo.receivers import plain
@@ -197,8 +197,28 @@ def describe(system: System, known: bool) -> str:
     return ", ".join([size, f"{system.adc.bits}-bit, {system.snr_db:.0f} dB", *filter(kinds.get, kinds)])
 
 
+def small(blocks: int, seed: int) -> Iterator[list[str]]:
+    """Ten random systems for each of `blocks`. A row is shown where our receiver is worse, or warns."""
+    yield ["symbol errors", "jcd_robust", "lmmse", "jcd or perfect_csir", "warned", "worse beyond chance"]
+    totals = np.zeros(3, int)
+    for index in range(10 * blocks):
+        system, told = random_system(np.random.default_rng([seed, index]))
+        count = int(np.clip(6000 / system.symbols, 6, 40))
+        ours, *rivals = (
+            simulate(system, name, blocks=count, seed=seed, workers=1, known_channel=told)
+            for name in ("jcd_robust", "lmmse", "perfect_csir" if told else "jcd")
+        )
+        gaps = [ours.block_symbol_errors.values - 1.2 * x.block_symbol_errors.values for x in rivals]
+        worse = any(gap.mean() > 2 * stats.sem(gap) and gap.sum() > 3 for gap in gaps)
+        totals += count, ours.warned.item(), worse
+        if worse or ours.warned:
+            numbers = (*(x.symbol_errors for x in (ours, *rivals)), ours.warned)
+            yield [describe(system, told), *(f"{x.item():.0f}" for x in numbers), "yes" * worse]
+    yield [f"{10 * blocks} systems", "", "", "", f"{totals[1]} of {totals[0]} blocks", str(totals[2])]
+
+
 def main() -> None:
-    tables = {table.__name__: table for table in (cost, lost, known, llr)}
+    tables = {table.__name__: table for table in (cost, lost, known, llr, small)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("tables", nargs="*", default=list(tables), help="by default all")
     parser.add_argument("--blocks", type=int, default=10, help="each case runs a fixed multiple of this")

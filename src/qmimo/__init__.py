@@ -7,39 +7,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from qmimo.datasets import open_dataset
-    from qmimo.diagnosis.calibration import calibrate
-    from qmimo.diagnosis.search import estimate
-    from qmimo.model.quantizer import Quantizer
-    from qmimo.model.system import System
-    from qmimo.montecarlo.seeding import draw_block
-    from qmimo.montecarlo.simulate import simulate
-    from qmimo.planning.search import design
-    from qmimo.studies.comparison import compare
-    from qmimo.theory.bound import lower_bound
-    from qmimo.theory.finite import forecast
-    from qmimo.theory.predict import fixed_points, predict
-    from qmimo.theory.refined import predict_pilot_only_refined
-    from qmimo.theory.step import optimal_step
+    from qmimo.datasets import open_dataset as open_dataset
+    from qmimo.diagnosis.calibration import calibrate as calibrate
+    from qmimo.diagnosis.search import estimate as estimate
+    from qmimo.model.quantizer import Quantizer as Quantizer
+    from qmimo.model.system import System as System
+    from qmimo.montecarlo.seeding import draw_block as draw_block
+    from qmimo.montecarlo.simulate import simulate as simulate
+    from qmimo.planning.search import design as design
+    from qmimo.studies.comparison import compare as compare
+    from qmimo.theory.bound import lower_bound as lower_bound
+    from qmimo.theory.finite import forecast as forecast
+    from qmimo.theory.predict import fixed_points as fixed_points
+    from qmimo.theory.predict import predict as predict
+    from qmimo.theory.refined import predict_pilot_only_refined as predict_pilot_only_refined
+    from qmimo.theory.step import optimal_step as optimal_step
 
 __version__ = "0.2.0"
-__all__ = [
-    "Quantizer",
-    "System",
-    "calibrate",
-    "compare",
-    "design",
-    "draw_block",
-    "estimate",
-    "fixed_points",
-    "forecast",
-    "lower_bound",
-    "open_dataset",
-    "optimal_step",
-    "predict",
-    "predict_pilot_only_refined",
-    "simulate",
-]
 
 # Imported on first use, so that the Snakefile and `qmimo --help` start without NumPy and Numba.
 _HOMES = {
@@ -59,6 +43,7 @@ _HOMES = {
     "predict_pilot_only_refined": "theory.refined",
     "simulate": "montecarlo.simulate",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

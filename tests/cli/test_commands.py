@@ -256,6 +256,6 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     assert all(cell.outputs for cell in nbformat.read(source, 4).cells if "print(" in cell.source)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))  # so that it is restored afterwards
-    execute_notebook(source, tmp_path / "tutorial.ipynb", {})
+    execute_notebook(source, tmp_path / "tutorial.ipynb", {"datasets": [], "output": "tutorial"})
     outputs = [out for cell in nbformat.read("tutorial.ipynb", 4).cells for out in cell.get("outputs", [])]
     assert any("image/png" in out.get("data", {}) for out in outputs)

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from qmimo.config.load import load_config
-from qmimo.config.study import PREDICTIONS, PROBE_OPTIONS, ReceiverSpec
+from qmimo.config.receiver import PROBE_OPTIONS, ReceiverSpec
+from qmimo.config.study import PREDICTIONS
 from qmimo.theory.predict import SCHEMES
 from qmimo.workflow.plan import plan_outputs, plan_studies
 
@@ -119,8 +120,8 @@ def test_an_edited_copy_of_the_config_acts_as_the_edit_would(root, tmp_path, pre
     assert (config.seed, list(config.studies)) == (1, ["pilot_budget", "renamed"])
 
 
-def test_quotes_keep_an_option_of_the_users_as_text(load):
-    config = load("studies: {x: {receivers: {name: 'mine:detect', tag: '7', depth: 7}}}")
+def test_quotes_keep_an_option_of_the_users_as_text(root):
+    config = load_config(root, [], ["studies={x: {receivers: {name: 'mine:detect', tag: '7', depth: 7}}}"])
     assert config.studies["x"].receivers[0].options == {"tag": "7", "depth": 7}
 
 
@@ -191,7 +192,7 @@ def test_refusals_name_the_cause(load, content, message):
 def test_channels_of_another_power_are_reported_before_the_run(load, tmp_path, capsys):
     np.save(tmp_path / "weak.npy", 1e-4 * np.random.default_rng(0).standard_normal((200, 50)))
     load(f"studies: {{x: {{receivers: zf, system: {{channels: '{tmp_path / 'weak.npy'}'}}}}}}")
-    assert re.search(r"Warning: studies.x: the channels are 80.\d dB below", capsys.readouterr().err)
+    assert re.search(r"studies.x: Warning: the channels are 80.\d dB below", capsys.readouterr().err)
 
 
 def test_a_notebook_without_its_dataset_is_left_out(root, capsys):

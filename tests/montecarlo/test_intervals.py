@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from scipy.stats import t
 
-from qmimo import System
+from qmimo import System, simulate
 from qmimo.montecarlo.intervals import mean_interval, student_interval
-from qmimo.montecarlo.running import run_blocks, stack, stopping_point
+from qmimo.montecarlo.running import stopping_point
 from qmimo.montecarlo.scoring import FIELDS
 from qmimo.montecarlo.statistics import metrics, rests_on_few_blocks
-from qmimo.montecarlo.trial import receiver_trial
 
 SYSTEM = System(4, 16, 8, 36, 4, pilot_sequences="orthogonal")
 
@@ -35,7 +34,7 @@ def test_coverage_with_errors_in_bursts(rate, blocks, most):
 
 
 def test_coverage_of_a_real_receiver_with_early_stopping():
-    pool = stack(list(run_blocks(SYSTEM, receiver_trial(SYSTEM, "lmmse"), 0, range(1500))))["symbol_errors"]
+    pool = simulate(SYSTEM, "lmmse", blocks=1500, seed=0, workers=1).block_symbol_errors.values
     rng = np.random.default_rng(0)
     assert 0.925 <= coverage(lambda: rng.choice(pool, 1000), pool.mean() / 144, 0.25, repeats=400) <= 0.99
 

@@ -22,8 +22,8 @@ from qmimo.workflow.assemble import assemble
 def dataset(tmp_path, **study):
     base = {"users": 2, "antennas": 16, "pilots": 4, "data": 10}
     experiment = Experiment(base=base, study={"receivers": "zf", "blocks": 2} | study, seed=0)
-    save_shard(simulate_shard(experiment, "", 0, 2, None), tmp_path / "0-2.npz")
-    return assemble("mine", experiment, "", [tmp_path / "0-2.npz"])
+    save_shard(simulate_shard(experiment, "part", 0, 2, None), tmp_path / "part/0-2.npz")
+    return assemble("mine", experiment, ["part"], [tmp_path / "part/0-2.npz"])
 
 
 def test_zero_errors_are_drawn_as_an_upper_bound(tmp_path):

@@ -216,7 +216,7 @@ def test_lost_users_get_small_llrs_and_keep_their_decisions(monkeypatch, system)
 def test_easy_blocks_keep_their_llrs():
     block = SMALL.draw(np.random.default_rng(0))
     start = schemes._joint_start(normalize(block.received, block.pilots, SMALL))
-    assert np.mean(doubt.trust(schemes._run(start, None, 100)[0].messages, SMALL) == 1) > 0.9
+    assert np.mean(doubt.trust(schemes._run(start, schemes.Rest(), 100)[0].messages, SMALL) == 1) > 0.9
 
 
 @pytest.mark.parametrize("strength", [0.5, 5, 12])

@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import expit
+from scipy.stats import norm
 
-from qmimo import Quantizer, System, draw_block, estimate
+from qmimo import Quantizer, System, draw_block, estimate, simulate
 from qmimo.receivers.amp import schemes
 from qmimo.receivers.estimate import normalize
 from qmimo.receivers.robust import iteration
@@ -54,7 +55,10 @@ def test_it_is_not_told_the_channel_model():
 
 def test_it_is_algorithm_1_where_that_is_sound():
     system = replace(SMALL, adc=None, snr_db=8)
-    np.testing.assert_array_equal(next(runs(system))[1].llr, next(runs(system, "jcd"))[1].llr)
+    ours, plain = next(runs(system))[1], next(runs(system, "jcd"))[1]
+    assert ours.iterations < plain.iterations
+    np.testing.assert_array_equal(ours.symbols, plain.symbols)
+    np.testing.assert_allclose(ours.channel, plain.channel, atol=0.02)
 
 
 @pytest.mark.slow
@@ -250,3 +254,49 @@ def test_rescaling_the_llrs_gains_next_to_nothing(receiver, system, blocks):
     )
     loss = [np.logaddexp(0, -scale * signed).mean() for scale in (1, 0.4, 0.6, 0.8, 1.25, 1.6)]
     assert (loss[0] - min(loss)) * alphabet.bits / np.log(2) < 0.03
+
+
+def errors(system, receiver, blocks, **options):
+    return simulate(system, receiver, blocks=blocks, seed=3, workers=1, **options)
+
+
+SIGNS = Quantizer.uniform(1, 1.0)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        System(2, 16, 20, 200, 33, adc=SIGNS),
+        System(1, 32, 8, 50, 40, adc=SIGNS, rician=10),
+        System(4, 32, 20, 200, 36, adc=SIGNS, pilot_sequences="orthogonal"),
+        System(3, 32, 12, 100, 41, "16qam", SIGNS, correlation=0.3),
+    ],
+)
+def test_with_few_users_and_little_noise_it_is_no_worse_than_either_rival(system):
+    ours, *rivals = (errors(system, name, 8) for name in ("jcd_robust", "lmmse", "jcd"))
+    assert ours.symbol_errors <= 1.2 * min(rival.symbol_errors for rival in rivals) + 3
+    assert ours.mse_h < rivals[0].mse_h
+    assert ours.rate > 0.95 * rivals[0].rate  # which a few confident wrong LLRs would ruin
+
+
+def test_told_the_channel_it_gains_from_less_noise_at_one_bit():
+    loud, quiet = (System(8, 128, 0, 200, snr_db, "16qam", SIGNS) for snr_db in (20, 39))
+    more, fewer = (
+        errors(system, "jcd_robust", 4, known_channel=True).symbol_errors for system in (loud, quiet)
+    )
+    assert fewer < more / 3
+
+
+@pytest.mark.parametrize("data", [1, 2, 3, 5])
+@pytest.mark.parametrize(("snr_db", "adc"), [(10, Quantizer.uniform(3, 0.435)), (40, SIGNS)])
+def test_a_short_block_with_square_pilots_is_decoded_and_not_warned(data, snr_db, adc):
+    ours, linear = (errors(System(8, 48, 8, data, snr_db, adc=adc), x, 20) for x in ("jcd_robust", "lmmse"))
+    assert ours.warned <= linear.warned + 1  # lmmse warns of pilots that lack the rank
+    assert ours.symbol_errors <= linear.symbol_errors + 3
+    assert ours.mse_h < linear.mse_h
+
+
+def test_one_unfaded_link_has_the_textbook_error_rate():
+    system = System(1, 1, 0, 2000, 10, "16qam", channels=np.ones((1, 1)))
+    exact = 1 - (1 - 1.5 * norm.sf(2**0.5)) ** 2
+    assert errors(system, "perfect_csir", 20).ser == pytest.approx(exact, abs=0.007)

@@ -3,6 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy.linalg import toeplitz
+from scipy.special import softmax
 from scipy.stats import norm, unitary_group
 
 from qmimo import System
@@ -10,7 +11,7 @@ from qmimo.model.constellation import CONSTELLATIONS, complex_normal
 from qmimo.receivers.modes import learn_modes
 from qmimo.receivers.robust.ambiguity import Ambiguity
 from qmimo.receivers.robust.beliefs import scatter
-from qmimo.receivers.robust.search import best_fits
+from qmimo.receivers.robust.search import detect
 from qmimo.receivers.robust.shortcut import independent
 
 
@@ -51,19 +52,20 @@ def test_the_search_finds_what_enumeration_finds_for_colliding_users(name):
     data = alphabet.draw(rng, 2, length)
     low = np.floor((channel @ data + 2**0.5 * complex_normal(rng, 8, length)).view(float))
     start = alphabet.decide(data + 0.3 * complex_normal(rng, 2, length))
-    shifted = low - (channel @ start).view(float)
-    fits = best_fits(alphabet, start, channel, (shifted, shifted + 1), np.zeros_like(start))
+    design = np.stack([channel.T, 1j * channel.T], axis=1).reshape(4, -1).view(float)
+    low, guesses = (np.ascontiguousarray(x.T).view(float) for x in (low.view(complex), start))
+    arrays = design, np.ones(16), low, low + 1, np.zeros((length, 4)), alphabet.levels, guesses[:, None]
+    beliefs, covered = np.zeros((length, 4, alphabet.levels.size)), np.zeros(length)
+    detect(
+        *(np.ascontiguousarray(x, np.float32) for x in arrays), Effort(6.0, 16, 20, np.inf), beliefs, covered
+    )
 
-    columns = np.array(list(product(alphabet.levels, repeat=4))).view(complex)
-    middle = abs((low + 0.5).view(complex).T[:, None].copy().view(float) - (columns @ channel.T).view(float))
-    exact = np.log(norm.sf(middle - 0.5) - norm.sf(middle + 0.5) + 1e-300).sum(axis=-1)
-    found = alphabet.levels[fits.argmax(axis=-1)] @ [1, 1j]
-    assert np.mean(np.isclose(found.T, columns[exact.argmax(axis=1)]).all(axis=1)) >= 0.95
-    assert np.median(abs(fits.max(axis=(0, 2, 3)) - exact.max(axis=1))) < 1e-3
-    runner_up = np.sort(fits, axis=-1)[..., -2].max(axis=(0, 2))
-    hopeless = exact.max(axis=1) - 30  # beyond this a rival's likelihood is only approximated
-    second = np.sort(exact, axis=1)[:, -2]
-    assert np.mean(abs(np.maximum(runner_up, hopeless) - np.maximum(second, hopeless)) < 1e-2) >= 0.9
+    columns = np.array(list(product(alphabet.levels, repeat=4)))
+    middle = abs(low[:, None] + 0.5 - columns @ design)
+    weights = softmax(np.log(norm.sf(middle - 0.5) - norm.sf(middle + 0.5) + 1e-300).sum(axis=-1), axis=1)
+    exact = np.einsum("tc,ckl->tkl", weights, np.isclose(columns[..., None], alphabet.levels))
+    assert exact.max(axis=2).min() < 0.7, "no column is in doubt"
+    assert np.mean(abs(np.exp(beliefs) - exact).max(axis=(1, 2)) < 0.02) >= 0.95
 
 
 @pytest.mark.parametrize("name", ["qpsk", "64qam"])

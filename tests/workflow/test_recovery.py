@@ -92,7 +92,7 @@ def test_more_blocks_a_missing_and_a_truncated_shard(study):
         )
 
     merge("blocks=2")
-    first, second = before = shards(study, "grown")
+    first, second, _, _ = before = shards(study, "grown")
     second.unlink()
     merge()
     assert shards(study, "grown")[first] == before[first]

@@ -22,8 +22,8 @@ TITLE = """<script>alert(1)</script> $x^$ `touch pwned` $(touch pwned) {run} 50%
 STUDIES = {
     "pilot_budget": {"title": TITLE},
     "correlated_array": {
-        "sweep": {"snr_db": [0, 20]},
-        "target": {"ser": 0.1},
+        "sweep": {"snr_db": [-5, 5]},
+        "target": {"ser": 0.3},
         "notebook": "notebooks/extra_study_correlated_array.ipynb",
     },
 }
@@ -66,7 +66,7 @@ def results(study):
 def test_every_figure_and_table_is_made(study, results):
     figures = study.folder / "figures" / "smoke"
     for number in range(1, 10):
-        assert sorted(path.suffix for path in figures.glob(f"fig{number}_*")) == [".csv", ".pdf", ".png"]
+        assert {path.suffix for path in figures.glob(f"fig{number}_*")} == {".csv", ".pdf", ".png", ".txt"}
     for name in OUTPUTS:
         assert "<img" in (page := (results / "notebooks" / f"{name}.html").read_text()) or "<table" in page
         assert '"stream"' not in (results / "notebooks" / f"{name}.ipynb").read_text(), f"{name} warned"
@@ -92,7 +92,7 @@ def test_a_study_gets_its_caption_its_own_notebook_and_its_targets_table(study, 
     assert "looks.draw" in (results / "notebooks/extra_study_correlated_array.ipynb").read_text()
     assert "this figure is empty" in study.said
     with (results / "correlated_array_target.csv").open(encoding="utf-8") as file:
-        assert 0 < float(next(csv.DictReader(file))["required_snr_db"]) < 20
+        assert -5 < float(next(csv.DictReader(file))["required_snr_db"]) < 5
     assert "lmmse" in (results / "correlated_array_target.tex").read_text(encoding="utf-8")
 
 

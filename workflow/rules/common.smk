@@ -40,9 +40,8 @@ except ValueError as error:
 
 NOTEBOOKS = {STUDY_PREFIX + name: Path(x.notebook) for name, x in CONFIG.studies.items() if x.notebook}
 # A study's own notebook may lie among the paper's, but it is drawn only for that study.
-OUTPUTS = {
-    name: x for name, x in OUTPUTS.items() if Path("notebooks", f"{name}.ipynb") not in NOTEBOOKS.values()
-}
+OWN = {*NOTEBOOKS.values(), *(Path("notebooks", f"{STUDY_PREFIX}{name}.ipynb") for name in CONFIG.studies)}
+OUTPUTS = {name: x for name, x in OUTPUTS.items() if Path("notebooks", f"{name}.ipynb") not in OWN}
 TABLES = [name for name in OUTPUTS if name.startswith("table")]
 FIGURES = [name for name in OUTPUTS if name not in TABLES]
 OUTPUTS |= {STUDY_PREFIX + name: (name,) for name in CONFIG.studies}

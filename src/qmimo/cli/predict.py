@@ -17,7 +17,6 @@ from qmimo.cli.output import (
 from qmimo.cli.request import experiment_from, split
 from qmimo.config.study import FORECASTS
 from qmimo.datasets import annotate
-from qmimo.planning.candidates import users_per_pilot
 from qmimo.studies.grid import on_grid
 from qmimo.studies.predictions import predict_study
 from qmimo.studies.systems import build_system
@@ -51,7 +50,7 @@ def run_predict(given: Given, schemes: list[str], output: Path | None) -> None:
     for text, mark in marks.items():
         if text:
             say(f"{mark} The forecast is rough: {text}.")
-    few_pilots = any(system.pilots * users_per_pilot(system) < system.users for system in systems)
+    few_pilots = any(system.pilots < system.fewest_pilots for system in systems)
     if "jcd" in names and (few_pilots or metric == "mse_x"):
         say(
             "With Gaussian data or fewer pilots than users, the paper's theory for jcd promises far more "

@@ -37,7 +37,7 @@ def receiver_specs(texts: list[str], **options: Any) -> list[dict[str, Any]]:
 def run_simulate(experiment: Experiment, output: Path | None, plot: Path | None, workers: int | None) -> bool:
     """False if it was interrupted."""
     study, points = experiment.study, experiment.points()
-    require_few_enough_blocks(study.blocks or 0, record_bytes(experiment, len(points)))
+    require_few_enough_blocks(study.blocks or 0, record_bytes(experiment, by_user=True))
     inputs = [name for point in points for name in point.files]
     if output:
         out.require_writable("--output", output, out.TABLE_SUFFIXES, inputs)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
-from qmimo.config.receiver import PROBE_OPTIONS, RECEIVER_OPTIONS, Quoted, ReceiverSpec, as_stored  # noqa: F401
+from qmimo.config.receiver import ReceiverSpec, as_stored
 from qmimo.config.system import SystemSpec
 from qmimo.config.values import (
     Finite,

@@ -28,11 +28,6 @@ def apparent_adc(samples: np.ndarray) -> Quantizer | None:
     return None
 
 
-def step_of(adc: Quantizer) -> float:
-    """0 unless the ADC is uniform."""
-    return adc.step or adc.rounding_step or 0.0
-
-
 def foreign_values(received: np.ndarray, system: System) -> str:
     """Why a file's values cannot be the outputs of the stated ADC, or ""."""
     adc, values = system.adc_groups[0][0], np.unique(_parts(received))
@@ -40,16 +35,16 @@ def foreign_values(received: np.ndarray, system: System) -> str:
         return "received has no imaginary part; allowed: complex baseband samples"
     # Noise is never exactly 0. An ADC that rounds does give zeros, but mostly in I or in Q alone.
     silent, lone = received == 0, np.count_nonzero((received.real == 0) != (received.imag == 0))
-    unwritten = silent.sum() >= 4 * max(lone, 1) and lone <= (~silent).sum() / 20
+    unwritten = silent.sum() >= 4 * (lone or 1) and lone <= (~silent).sum() / 20
     if unwritten and system.noise and (adc is None or adc.step):
         return (
             "received has {} samples that are exactly 0, the first in block {} at antenna {}, column {}. "
             "Is an antenna dead, or is 0 the fill value of unwritten samples?"
         ).format(silent.sum(), *np.argwhere(silent)[0])
     if adc is None:
-        fits = not system.noise or values.size > min(COARSE, 2 * received.size / REPEATS)
-    elif step_of(adc) and adc.bits > 1:
-        fits = abs(values - adc(values)).max() <= ROUNDED * step_of(adc)
+        fits = not system.noise or values.size > min(COARSE, 2 * received.size // REPEATS)
+    elif adc.spacing and adc.bits > 1:
+        fits = abs(values - adc(values)).max() <= ROUNDED * adc.spacing
     else:  # no level is prescribed, but each bin has only one, and 0 is not the output of a sign detector
         spread = np.diff(values)[np.diff(adc.bins(values)) == 0]
         fits = (spread <= 1e-5 * abs(values).max()).all() and not (adc.step and 0 in values)
@@ -81,8 +76,8 @@ def input_power(samples: np.ndarray, adc: Quantizer | None) -> float:
 
 
 def _flags(adc: Quantizer) -> str:
-    step = f" --step {step_of(adc):.6g}" * (adc.bits > 1) + " --rounding" * bool(adc.rounding_step)
-    return f"--bits {adc.bits}{step}" if step_of(adc) else "--thresholds"
+    step = f" --step {adc.spacing:.6g}" * (adc.bits > 1) + " --rounding" * bool(adc.rounding_step)
+    return f"--bits {adc.bits}{step}" if adc.spacing else "--thresholds"
 
 
 def _parts(samples: np.ndarray) -> np.ndarray:

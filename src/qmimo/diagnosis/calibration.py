@@ -35,8 +35,7 @@ def calibrate(received: ArrayLike, pilots: ArrayLike, system: System) -> System:
     >>> round(calibrate(block.received, block.pilots, replace(true, snr_db=0)).snr_db)
     12
     """
-    if not isinstance(system, System):
-        raise ValueError(f"system must be a qmimo.System, got {type(system).__name__}")
+    System.require(system)
     system.require_flat("calibrate")
     columns, users = system.pilots + system.data, system.users
     y = checks.matrix("received", received, (system.antennas, columns), "antennas, pilots + data")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qmimo.diagnosis.adc import apparent_adc, step_of
+from qmimo.diagnosis.adc import apparent_adc
 from qmimo.diagnosis.decoder import SURE, Decoded, changed, decode
 from qmimo.diagnosis.levels import differences, measure
 from qmimo.diagnosis.readings import Reading, readings
@@ -45,9 +45,9 @@ def other_adc(block: Decoded) -> Repairs:
         return
     if stated is None:
         text = f"the samples take only the levels of {seen.bits} bits, but no ADC is stated. Give `adc`"
-    elif not step_of(stated) or stated.bits == 1:
+    elif not stated.spacing or stated.bits == 1:
         return
-    elif not 1 / MARGIN < (ratio := step_of(seen) / step_of(stated)) < MARGIN:
+    elif not 1 / MARGIN < (ratio := seen.spacing / stated.spacing) < MARGIN:
         text = f"the levels of the samples are {ratio:.3g} times the stated step apart. Check the units"
     elif seen.rounding_step and stated.step:
         text = f"the samples lie on the stated thresholds, like the levels of {ROUNDING}"
@@ -59,7 +59,7 @@ def other_adc(block: Decoded) -> Repairs:
 def other_codes(block: Decoded) -> Repairs:
     """The codes of a rounding ADC, read as the paper's, are half a step too high; and the other way round."""
     problem, (stated, rows) = block.problem, block.problem.system.adc_groups[0]
-    if isinstance(rows, slice) and stated and stated.bits > 1 and (step := step_of(stated)):
+    if isinstance(rows, slice) and stated and stated.bits > 1 and (step := stated.spacing):
         kind, shift = (Quantizer.rounding, step / 2) if stated.step else (Quantizer.uniform, -step / 2)
         if (block.samples.mean() / (shift + 1j * shift)).real > MOST:
             trial = changed(
@@ -115,9 +115,7 @@ def absent_users(block: Decoded) -> Repairs:
     for there in (power > power.min(), power > power.max() / FADING**3):
         if MOST <= (share := there.mean()) < 1 and power[~there].max() < np.median(power[there]) / FADING**2:
             absent = np.flatnonzero(~there)
-            channel = (
-                None if problem.channel is None else problem.channel[:, there] * share**0.5
-            )  # H/√K stays
+            channel = None if problem.channel is None else problem.channel[:, there] * share**0.5  # as H/√K
             trial = changed(
                 problem, pilots=problem.pilots[there], channel=channel, gains=system.user_gains[there] * share
             )
@@ -132,11 +130,8 @@ def absent_users(block: Decoded) -> Repairs:
 
 def bad_antennas(block: Decoded) -> Repairs:
     """Leave out the antennas that carry the users' symbols at another lag, or at none."""
-    problem, system, y = (
-        block.problem,
-        block.problem.system,
-        block.samples - block.samples.mean(axis=1)[:, None],
-    )
+    problem, system = block.problem, block.problem.system
+    y = block.samples - block.samples.mean(axis=1)[:, None]
     basis, power = np.linalg.qr(block.sent.conj().T)[0], np.sum(abs(y) ** 2, axis=1)
     carried = np.array([np.sum(abs(np.roll(y, -lag, axis=1) @ basis) ** 2, axis=1) for lag in LAGS])
     carried /= power + 1e-9 * power.mean()
@@ -154,13 +149,9 @@ def bad_antennas(block: Decoded) -> Repairs:
         for lag in np.unique(lags[lags != 0]):
             late = f"{abs(lag)} sample{'s' * int(abs(lag) > 1)} {'late' if lag > 0 else 'early'}"
             faults.append(f"{listed('antenna', np.flatnonzero(lags == lag))}: {late}")
-        adcs, channel = (
-            changed_adcs(system, lambda adc: adc),
-            None if problem.channel is None else problem.channel[good],
-        )
-        trial = changed(
-            problem, received=problem.received[good], channel=channel, adc=[adcs[n] for n in good]
-        )
+        adcs = np.take(changed_adcs(system, lambda adc: adc), good)
+        channel = None if problem.channel is None else problem.channel[good]
+        trial = changed(problem, received=problem.received[good], channel=channel, adc=adcs)
         yield Repair(
             f"{'; '.join(faults)}. {'Align them, or leave' if lags.any() else 'Leave'} them out",
             decode(trial),
@@ -210,9 +201,7 @@ def other_symbols(block: Decoded) -> Repairs:
         name for name, other in CONSTELLATIONS.items() if other.discrete and other != system.alphabet
     ):
         text = f"the data look like {name}, not {system.constellation}; check `constellation`"
-        yield Repair(
-            text, decode(changed(problem, constellation=name)), errors=HARMFUL
-        )  # or any point is near one
+        yield Repair(text, decode(changed(problem, constellation=name)), errors=HARMFUL)  # or any point fits
 
 
 def phase_drift(block: Decoded) -> Repairs:

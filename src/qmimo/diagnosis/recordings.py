@@ -15,7 +15,7 @@ import xarray as xr
 
 from qmimo.diagnosis.adc import foreign_values
 from qmimo.diagnosis.calibration import calibrate
-from qmimo.diagnosis.causes import CAUSES, clipping, misread
+from qmimo.diagnosis.causes import CAUSES, Cause, clipping, misread
 from qmimo.diagnosis.decoder import SURE, decode
 from qmimo.diagnosis.levels import differences, measure
 from qmimo.diagnosis.readings import Reading
@@ -51,10 +51,8 @@ _VARIABLES: dict[str, tuple[tuple[str, ...], str]] = {
 
 def recorded_settings(recording: Recording) -> dict[str, float]:
     """What the arrays themselves say of their system: its sizes and the pilots' power."""
-    (blocks, antennas, columns, *band), (users, pilots) = (
-        recording.received.shape,
-        recording.pilots.shape[1:3],
-    )
+    blocks, antennas, columns, *band = recording.received.shape
+    users, pilots = recording.pilots.shape[1:3]
     if (count := blocks * users * max(antennas, columns) * math.prod(band)) > MAX_VALUES:
         raise ValueError(
             f"{blocks} blocks of {users} users give {count:,} estimates; the limit is {MAX_VALUES:,}. "
@@ -113,7 +111,7 @@ def _plain_misfit(recording: Recording, system: System) -> str:
     """The cause, if the values are not the ADC's, or most blocks are misread or at the wrong level."""
     if (foreign := foreign_values(recording.received, system)) or system.wideband:
         return foreign
-    chosen, causes = _spread(recording, EXAMINED), []
+    chosen, causes = _spread(recording, EXAMINED), list[str]()
     for done, i in enumerate(chosen, 1):
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             causes += filter(None, [_plain_cause(recording, i, system)])
@@ -131,7 +129,7 @@ def _plain_cause(recording: Recording, index: int, system: System) -> str:
     block = decode(problem)
     excess = math.inf if block.fit.fits else block.fit.excess
     # Decisions that mean nothing can fit, and a smaller channel can make up for missing bits.
-    causes = [partial(misread, given=_other_axes(recording, system)), misread]
+    causes: list[Cause] = [partial(misread, given=_other_axes(recording, system)), misread]
     causes *= not block.fit.fits or block.error_rate > SURE
     repair = first_repair(block, excess, causes + [clipping] * (system.users >= GAUSSIAN))
     if not repair and not block.fit.fits and solve(problem, "jcd_robust", {}).doubts:

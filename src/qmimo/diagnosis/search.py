@@ -17,10 +17,9 @@ from qmimo.receivers.problem import Problem
 from qmimo.receivers.residuals import Fit, limit
 from qmimo.receivers.result import Estimate
 
-BETTER = (
-    1.25  # a repair must lower the test's excess by this factor, so that no borderline block gets a cause
-)
+BETTER = 1.25  # a repair must lower the test's excess by this factor, so no borderline block gets a cause
 SPARE = 3  # columns for each user; with fewer, some channel fits any decisions
+WIDEBAND_CAUSES = "Is the channel longer than `taps`, the FFT window shifted, or `snr_db` too high?"
 
 
 def estimate(
@@ -50,17 +49,12 @@ def estimate(
 
 def diagnosed(problem: Problem, result: Estimate) -> Estimate:
     """`result` with its warning in words, and without confidence in symbols that were not there."""
-    if not result.doubts:
-        return result
-    texts = {kind: wording.TEXTS[kind](fact) for kind, fact in result.doubts.items()}
-    system, void = problem.system, None
-    if "frozen" in texts:
-        void = np.s_[:, result.doubts["frozen"] - system.pilots]
-    elif "misfit" in texts and system.wideband:
-        texts["misfit"] += (
-            ". Is the channel longer than `taps`, the FFT window shifted, or `snr_db` too high?"
-        )
-    elif "misfit" in texts:
+    system, doubts, texts, void = problem.system, result.doubts, {}, None
+    if "frozen" in doubts:
+        void = np.s_[:, doubts["frozen"] - system.pilots]
+    elif "misfit" in doubts and system.wideband:
+        texts["misfit"] = f"{wording.misfit(doubts['misfit'])}. {WIDEBAND_CAUSES}"
+    elif "misfit" in doubts:
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):  # samples can overflow
             texts["misfit"], void = _explained(problem, result)
         linear_view.cache_clear()
@@ -68,7 +62,7 @@ def diagnosed(problem: Problem, result: Estimate) -> Estimate:
         data, llr = result.data.copy(), result.llr.copy()
         data[void] = llr[void] = 0
         result = replace(result, data=data, symbols=result.symbols if llr.size else data, llr=llr)
-    return replace(result, warning="; ".join(filter(None, [*texts.values(), result.warning])))
+    return wording.worded(result, **texts)
 
 
 def first_repair(block: Decoded, excess: float, causes: Iterable[Cause]) -> Repair | None:

@@ -9,10 +9,10 @@ from qmimo.receivers.residuals import Fit
 from qmimo.receivers.result import Estimate
 
 
-def worded(result: Estimate) -> Estimate:
-    """`result` with its doubts as a warning, without a search for causes."""
-    texts = [TEXTS[kind](fact) for kind, fact in result.doubts.items()]
-    return replace(result, warning="; ".join(filter(None, [*texts, result.warning]))) if texts else result
+def worded(result: Estimate, **found: str) -> Estimate:
+    """`result` with its doubts as a warning. A search for causes may have `found` better words for some."""
+    texts = {kind: TEXTS[kind](fact) for kind, fact in result.doubts.items()} | found
+    return replace(result, warning="; ".join(texts.values())) if texts else result
 
 
 def misfit(fit: Fit) -> str:

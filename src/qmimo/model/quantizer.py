@@ -67,6 +67,11 @@ class Quantizer:
         """The bits needed to number the bins."""
         return len(self.thresholds).bit_length()
 
+    @property
+    def spacing(self) -> float:
+        """Δ, whether or not the ADC rounds; 0 if it is not uniform."""
+        return self.step or self.rounding_step or 0.0
+
     @cached_property
     def edges(self) -> np.ndarray:
         """The thresholds between −∞ and +∞."""

@@ -128,12 +128,8 @@ class System:
     def _checked_pilot_sequences(self) -> str | np.ndarray:
         if isinstance(self.pilot_sequences, str):
             kind = checks.one_of("pilot_sequences", self.pilot_sequences, ("random", "orthogonal"))
-            shifts = max(self.tones.size // self.delay_profile.size, 1)
-            if kind == "orthogonal" and self.pilots * shifts < self.users:
-                rule, least = (
-                    "users·taps/active" if self.wideband else "users",
-                    math.ceil(self.users / shifts),
-                )
+            if kind == "orthogonal" and self.pilots < (least := self.fewest_pilots):
+                rule = "users·taps/active" if self.wideband else "users"
                 raise ValueError(f"orthogonal pilots need pilots ≥ {rule} = {least}, got {self.pilots}")
             return kind
         sequences = self.checked(
@@ -166,6 +162,11 @@ class System:
         names = ", ".join([*axes, "active subcarriers"] if self.wideband else axes)
         return checks.matrix(name, value, (*axes.values(), *self.tone_shape), names)
 
+    @classmethod
+    def require(cls, system: Any) -> None:
+        if not isinstance(system, cls):
+            raise ValueError(f"system must be a qmimo.System, got {type(system).__name__}")
+
     def require_flat(self, name: str) -> None:
         if self.wideband:
             raise ValueError(f"{name} does not cover OFDM: subcarriers is {self.subcarriers}; allowed: 1")
@@ -194,6 +195,16 @@ class System:
         """Each tap's share of the power."""
         powers = np.ones(self.taps) if isinstance(self.taps, int) else np.array(self.taps)
         return powers / powers.sum()
+
+    @property
+    def fewest_pilots(self) -> int:
+        """That can tell the users' channels apart. With OFDM one symbol serves several users."""
+        return math.ceil(self.users / max(self.tones.size // self.delay_profile.size, 1))
+
+    @property
+    def symbols(self) -> int:
+        """The data symbols in a block."""
+        return self.users * self.data * math.prod(self.tone_shape)
 
     @property
     def noise(self) -> float:

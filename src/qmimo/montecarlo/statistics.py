@@ -13,20 +13,16 @@ PER_BLOCK = ("symbol_errors", "mse_x", "mse_h", "converged", "warned")  # what a
 FEW_BLOCKS = 10  # a mean that fewer blocks carry says little about the blocks that were not met
 
 
-def symbols_in_block(system: System) -> int:
-    return system.users * system.data * math.prod(system.tone_shape)
-
-
 def block_rates(system: System, records: Records) -> Records:
     """Each block's own error rates."""
-    symbols, bits = max(symbols_in_block(system), 1), max(system.alphabet.bits, 1)
+    symbols, bits = max(system.symbols, 1), max(system.alphabet.bits, 1)
     return {"ser": records["symbol_errors"] / symbols, "ber": records["bit_errors"] / (symbols * bits)}
 
 
 def metrics(system: System, records: Records) -> dict[str, Interval]:
     errors, alphabet, rates = records["symbol_errors"], system.alphabet, block_rates(system, records)
     # Until blocks with errors show how large a burst is, allow for one that takes a whole column.
-    burst = max(system.users / (1 + np.count_nonzero(errors)), 1) / max(symbols_in_block(system), 1)
+    burst = max(system.users / (1 + np.count_nonzero(errors)), 1) / max(system.symbols, 1)
     slip = np.diff(alphabet.levels)[0] ** 2 * system.data_power if alphabet.discrete else 0.0
     # Allow too for a block in which two users are mistaken for each other, as far as the run may expect one.
     lost = min(errors.size * _pilot_clashes(system, records), 1) * 2 / system.users
@@ -44,7 +40,7 @@ def metrics(system: System, records: Records) -> dict[str, Interval]:
 
 def user_metrics(system: System, records: Records) -> dict[str, list[Interval]]:
     """With the allowances of `metrics`, as they fall on one user."""
-    symbols = max(symbols_in_block(system) // system.users, 1)
+    symbols = max(system.symbols // system.users, 1)
     lost = min(len(records["user_loss"]) * _pilot_clashes(system, records) * 2 / system.users, 1)
     wrong = max(1 / symbols, lost)
     return {
@@ -76,7 +72,7 @@ def summarize(system: System, records: Records, keep_blocks: bool = False) -> di
     summary |= {
         "implied_ber": float(records["implied_ber"].mean()),
         "blocks": blocks,
-        "symbols": blocks * symbols_in_block(system),
+        "symbols": blocks * system.symbols,
         "symbol_errors": float(records["symbol_errors"].sum()),
         "bit_errors": float(records["bit_errors"].sum()),
         "blocks_with_errors": float(np.sign(records["symbol_errors"]).sum()),

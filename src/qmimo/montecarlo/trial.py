@@ -50,8 +50,7 @@ def receiver_trial(
     system: System, receiver: Receiver, /, known_channel: bool = False, **options: Any
 ) -> ReceiverTrial:
     """The trial of one of our receivers, of a function, or of a function named as `module:function`."""
-    if not isinstance(system, System):
-        raise ValueError(f"system must be a qmimo.System, got {type(system).__name__}")
+    System.require(system)
     system.require_room()
     if "channel" in options:
         raise ValueError("channel cannot be given here: use known_channel=True, or System(channels=...)")

@@ -77,7 +77,7 @@ def _common(a: xr.Dataset, b: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
 
 def _receivers(dataset: xr.Dataset) -> list[dict[str, Any]]:
     listed = json.loads(dataset.attrs["config"])["study"]["receivers"]
-    return [{key: value for key, value in spec.items() if value not in (None, "")} for spec in listed]
+    return [{key: value for key, value in spec.items() if value or value == 0} for spec in listed]
 
 
 def _same_prediction(a: xr.DataArray, b: xr.DataArray) -> xr.DataArray:

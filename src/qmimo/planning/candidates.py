@@ -46,9 +46,9 @@ class Candidates:
             self.step = checks.positive("step", self.step)
         elif self.find == "bits":
             self.step = "optimal"
-        if self.find == "pilots" and self._most_pilots() < self._fewest_pilots():
+        if self.find == "pilots" and self._most_pilots() < base.fewest_pilots:
             raise ValueError(
-                f"the block or its pilot_sequences must have room for {self._fewest_pilots()} pilots, "
+                f"the block or its pilot_sequences must have room for {base.fewest_pilots} pilots, "
                 f"to tell users = {base.users} apart"
             )
 
@@ -68,13 +68,10 @@ class Candidates:
             unit = round(-10 * math.log10(base.channel_gains.mean() * base.data_power))
             return [(unit + db) * PER_DB for db in (-30, -20, *range(-10, 40, 2), *range(40, 101, 10))]
         # In the limit, JCD grows from any share of pilots at all: the theory would grant 50 users one pilot.
-        ends = (self._fewest_pilots(), self._most_pilots())
+        ends = (base.fewest_pilots, self._most_pilots())
         if self.find == "antennas":
             ends = (1, LIMITS["antennas"] if base.channels is None else base.antennas)
         return sorted({round(count) for count in np.geomspace(*ends, 40)})
-
-    def _fewest_pilots(self) -> int:
-        return math.ceil(self.base.users / users_per_pilot(self.base))
 
     def _most_pilots(self) -> int:
         most = self.base.pilots + self.base.data - 1 if self.fixed_block else LIMITS["pilots"]
@@ -105,14 +102,9 @@ class Candidates:
             if base.channels is not None:
                 changes["channels"] = base.channels[:, :count]
             if len(groups := base.adc_groups) > 1:  # each kind of ADC keeps its share
-                ends = np.rint(
-                    np.cumsum([0, *(np.ones(base.antennas)[rows].size for _, rows in groups)])
-                    * count
-                    / base.antennas
-                )
-                changes["adc"] = [
-                    adc for (adc, _), n in zip(groups, np.diff(ends), strict=True) for _ in range(int(n))
-                ]
+                sizes = [np.ones(base.antennas)[rows].size for _, rows in groups]
+                ends = np.cumsum([0, *sizes]) * count / base.antennas
+                changes["adc"] = np.repeat([adc for adc, _ in groups], np.diff(np.rint(ends)).astype(int))
         return replace(base, **changes)
 
     def _with_adc(self, system: System, bits: int | None) -> System:
@@ -143,15 +135,10 @@ class Candidates:
         return text + (f" with step={step}" if step else "")
 
 
-def users_per_pilot(system: System) -> int:
-    """How many users' channels one pilot column can tell apart: more than one only with OFDM."""
-    return max(system.tones.size // system.delay_profile.size, 1)
-
-
 def step_of(system: System) -> float | None:
     """The step of the coarsest ADCs, if they have one that matters."""
     adc = _coarsest(system)
-    return (adc.step or adc.rounding_step) if adc and adc.bits > 1 else None
+    return adc.spacing if adc and adc.bits > 1 else None
 
 
 def _coarsest(system: System) -> Quantizer | None:

@@ -11,7 +11,7 @@ from qmimo.montecarlo.running import Simulation, run
 from qmimo.montecarlo.simulate import simulations
 from qmimo.montecarlo.statistics import metrics, summarize
 from qmimo.montecarlo.trial import Receiver
-from qmimo.planning.candidates import Candidates, users_per_pilot
+from qmimo.planning.candidates import Candidates
 
 MEETS, MISSES, TOO_CLOSE, UNFINISHED = "meets it", "misses it", "too close to tell", "unfinished"
 FEWEST_BLOCKS = 8  # to find a miss
@@ -44,9 +44,8 @@ def blocks_needed(system: System, ser: float) -> int:
 
     Such blocks are the usual fault with under two pilots a user, so there the run is twice as long.
     """
-    lost_users = 3 if system.pilots * users_per_pilot(system) >= 2 * system.users else 6
-    symbols = system.data * system.tones.size
-    return math.ceil(max(30, max(300 / symbols, lost_users) / (system.users * ser)))
+    lost_users = 3 if system.pilots >= 2 * system.fewest_pilots else 6
+    return math.ceil(max(30, max(300 / system.symbols, lost_users / system.users) / ser))
 
 
 def is_too_large(system: System) -> bool:
@@ -104,7 +103,7 @@ class Walk:
             return UNFINISHED
         needed, look, verdict = blocks_needed(system, self.target), FEWEST_BLOCKS, ""
         most = min(PATIENCE * needed, 10**9)
-        began, errors, symbols = math.nan, 0, system.users * system.data * system.tones.size
+        began, errors = math.nan, 0
 
         def enough(simulation: Simulation) -> bool:
             nonlocal look, verdict, began, errors
@@ -117,7 +116,7 @@ class Walk:
             left, spent = (self._deadline or now) - now, now - began
             hopeless = spent > self.seconds / 20 and spent * (needed / done - 1) > 3 * left
             # Time that is too short to confirm a value in doubt may still rule it out.
-            in_doubt = not self.trusted or errors > self.target * done * symbols
+            in_doubt = not self.trusted or errors > self.target * done * system.symbols
             return bool(verdict) or left < 0 or (hopeless and not in_doubt)
 
         (simulation,) = simulations([(system, self.receiver, {})], most, None)
@@ -139,8 +138,4 @@ class Walk:
             return MEETS
         if low > self.target:
             return MISSES
-        return (
-            TOO_CLOSE
-            if done == len(simulation.indices) or (low > 0.97 * self.goal and done >= needed)
-            else ""
-        )
+        return TOO_CLOSE * (done == len(simulation.indices) or (low > 0.97 * self.goal and done >= needed))

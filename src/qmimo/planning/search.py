@@ -99,8 +99,7 @@ def design(
         seed, workers, progress: as for `simulate`.
         report: called with the `Run` of each candidate as it ends.
     """
-    if not isinstance(system, System):
-        raise ValueError(f"system must be a qmimo.System, got {type(system).__name__}")
+    System.require(system)
     find = checks.one_of("find", "snr" if find == "snr_db" else find, RESOURCES)
     ser, seed = checks.within("ser", ser, 1e-100, 1 - 1e-9), checks.whole("seed", seed, 0)
     seconds = math.inf if seconds == math.inf else checks.positive("seconds", seconds)

@@ -180,9 +180,9 @@ def _fitting_legend(figure: Figure, names: list[str], keys: list[dict[str, Any]]
         figure.legends.clear()
         legend(figure, list(zip(texts, keys, strict=True)), columns)
         add_fallback_fonts(figure)
-        inches = figure.legends[0].get_window_extent().size / figure.dpi
-        if inches[0] < figure.get_figwidth() - 0.1 or columns == 1:
-            figure.set_figheight(figure.get_figheight() + inches[1])
+        box = figure.legends[0].get_window_extent()
+        if box.width / figure.dpi < figure.get_figwidth() - 0.1 or columns == 1:
+            figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)
             return
 
 

@@ -94,14 +94,6 @@ def distortion(adc: Quantizer | None, power: float) -> float:
     return float(equivalent(np.empty((1, 0), complex), [(adc, slice(None))], power)[1][0])
 
 
-def distortion_ratio(adc: Quantizer | None, power: float) -> float:
-    return distortion(adc, power) / power
-
-
-def linearize(received: np.ndarray, covariance: np.ndarray, adcs: Adcs) -> Linearized:
-    return Linearized(received, np.sqrt(covariance), 0.0, adcs, 1)
-
-
 def _cholesky(matrix: np.ndarray) -> np.ndarray:
     """The upper triangle U with Uᴴ·U = `matrix`, which it overwrites. NumPy's copies take as long again."""
     lower, failed = zpotrf(matrix.T, lower=True, overwrite_a=True)

@@ -74,8 +74,7 @@ def normalize(
     rng: np.random.Generator | None = None,
 ) -> Problem:
     """The checked block, in units in which the mean gain and the data power are 1."""
-    if not isinstance(system, System):
-        raise ValueError(f"system must be a qmimo.System, got {type(system).__name__}")
+    System.require(system)
     if rng is not None and not isinstance(rng, np.random.Generator):
         raise ValueError(f"rng must be a numpy.random.Generator or None, got {rng!r}")
     n, k = system.antennas, system.users

@@ -57,7 +57,7 @@ def _wiener(linear: Linearized) -> np.ndarray:
 def detect(problem: Problem, combine: Combine) -> Estimate:
     channel, *evidence = _combine(problem, combine)
     soft = decisions(problem.system.alphabet, *evidence)
-    return Estimate(channel, **soft, converged=True, iterations=0, warning=_warning(problem))
+    return Estimate(channel, **soft, converged=True, iterations=0, doubts=_doubts(problem))
 
 
 def _combine(problem: Problem, combine: Combine) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -126,10 +126,10 @@ def _own_and_rest(combiner: np.ndarray, linear: Linearized) -> tuple[np.ndarray,
     return own, np.vecdot(coupling, coupling).real + linear.power(combiner)
 
 
-def _warning(problem: Problem) -> str:
+def _doubts(problem: Problem) -> dict[str, tuple[int, int]]:
     users, antennas = problem.system.users, problem.system.antennas
     if users > antennas and problem.system.data:
-        return f"a linear receiver cannot separate {users} users with {antennas} antennas"
+        return {"too_few_antennas": (users, antennas)}
     if problem.channel is None and (rank := np.linalg.matrix_rank(problem.pilots)) < users:
-        return f"pilots of rank {rank} cannot separate the channels of {users} users"
-    return ""
+        return {"pilot_rank": (rank, users)}
+    return {}

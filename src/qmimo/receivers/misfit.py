@@ -63,7 +63,7 @@ def _best_fit(problem: Problem, result: Estimate, suboptimal: bool, whole: bool)
         spacing = system.alphabet.levels[1] - system.alphabet.levels[0]
         errors = power * suboptimal + spacing**2 * (STRAY + 1 / (system.users * system.data))
     free_data = system.data > 0 and not system.alphabet.discrete  # Gaussian symbols are refitted too
-    fits: list[Fit] = []
+    best = None
     for step in range(STEPS + 1):
         power = abs(a) ** 2
         deviation = np.sqrt(array.noise + power @ errors, dtype=np.float32)[:, None]
@@ -73,15 +73,16 @@ def _best_fit(problem: Problem, result: Estimate, suboptimal: bool, whole: bool)
             along = _along_users(fit, a / deviation, errors, spacing, count) if spacing else 0.0
             weakness = 0.0 if known else _weakness(system, array, power, rate)
             worst = float(np.max([fit.excess, along, weakness]))
-            fits = [min([*fits, fit._replace(excess=worst, weak=weakness == worst > 1)], key=lambda x: x.excess)]
-            if fits[0].fits or final:
+            if best is None or worst < best.excess:
+                best = fit._replace(excess=worst, weak=weakness == worst > 1)
+            if best.fits or final:
                 break
         if free_data and (known or step % 2):
-            parts = (part[:, count:].T for part in (fit.residual, fit.information))
-            sent[:, count:] += _scoring_step(*parts, (a / deviation).T, step).T
+            residual, information = (part[:, count:].T for part in (fit.residual, fit.information))
+            sent[:, count:] += _scoring_step(residual, information, (a / deviation).T, step).T
         else:
             a = a + deviation * _scoring_step(fit.residual, fit.information, sent, step)
-    return fits[0]
+    return best or fit
 
 
 def close_users(problem: Problem, result: Estimate) -> np.ndarray:

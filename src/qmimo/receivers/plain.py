@@ -133,7 +133,7 @@ def jcd(
         before, now, used = now, next(steps), used + 1
         converged = used > 2 and np.sum(abs(now.z - before.z) ** 2) < tolerance * np.sum(abs(before.z) ** 2)
     beliefs = decisions(problem.system.alphabet, now.field, now.precision)
-    return Estimate(channel=now.channel, **beliefs, converged=bool(converged), iterations=used, warning="")
+    return Estimate(channel=now.channel, **beliefs, converged=bool(converged), iterations=used)
 
 
 def printed_iterates(

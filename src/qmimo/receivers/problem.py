@@ -32,7 +32,8 @@ class Problem:
         Outer bins reach ±∞. At an unquantized antenna both edges are the sample itself.
         """
         parts = self.received.reshape(len(self.received), -1).view(np.float64)
-        low, high = np.empty((2, *parts.shape), dtype)
+        both: np.ndarray = np.empty((2, *parts.shape), dtype)
+        low, high = both
         for adc, rows in self.system.adc_groups:
             if adc is None:
                 low[rows] = high[rows] = parts[rows]

@@ -23,7 +23,7 @@ class Estimate:
     doubts: dict[str, Any] = dataclasses.field(default_factory=dict)  # the facts behind `warning`, by kind
 
 
-def decisions_from_levels(alphabet: Constellation, log_weights: np.ndarray) -> dict[str, np.ndarray]:
+def decisions_from_levels(alphabet: Constellation, log_weights: np.ndarray) -> dict[str, Any]:
     """`data`, `symbols` and `llr` from finite log-probabilities (K, T_d, 2, levels), up to a constant."""
     rows = np.ascontiguousarray(log_weights, dtype=np.float64).reshape(-1, alphabet.levels.size)
     shape = log_weights.shape[:2]
@@ -36,7 +36,7 @@ def decisions_from_levels(alphabet: Constellation, log_weights: np.ndarray) -> d
     return {"data": mean, "symbols": best, "llr": llr}
 
 
-def decisions(alphabet: Constellation, field: np.ndarray, precision: np.ndarray) -> dict[str, np.ndarray]:
+def decisions(alphabet: Constellation, field: np.ndarray, precision: np.ndarray) -> dict[str, Any]:
     """`data`, `symbols` and `llr` for the scalar channel r = x + CN(0, 1/precision).
 
     `field` (K, T_d) is precision·r, which stays finite where nothing is known; `precision` broadcasts to it.

@@ -21,7 +21,7 @@ def allot(experiment: Experiment) -> Experiment:
             continue
         # Errors in one block. For Gaussian data they are NaN, which passes neither test.
         system = build_system(point)
-        expected = predict(system, receiver.name).ser * system.users * system.data * system.tones.size
+        expected = predict(system, receiver.name).ser * system.symbols
         if study.errors and expected * blocks > study.errors:
             limits[cell] = max(math.ceil(study.errors / expected), FEWEST_BLOCKS)
         elif study.error_free_blocks and point.data and OPTIMISM * expected * blocks < FEWEST_ERRORS:

@@ -55,8 +55,7 @@ def compare(
         ser, ber: the target; give one of them.
         blocks, seed, precision, workers, progress: as for `simulate`, at each SNR.
     """
-    if not isinstance(system, System):
-        raise ValueError(f"system must be a qmimo.System, got {type(system).__name__}")
+    System.require(system)
     stated = {name: value for name, value in (("ser", ser), ("ber", ber)) if value is not None}
     if len(stated) != 1:
         raise ValueError(f"the target must be one of ser and ber, got {ser=} and {ber=}")
@@ -81,7 +80,7 @@ def compare(
     dataset = dataset.assign_coords(describing_coordinates({"snr_db": len(snrs)}, systems, bits))
     dataset = dataset.assign(target_variables(axes, records, target)).transpose("receiver", ...)
     named = [{"name": name_of(name), "label": label, **options} for label, (name, options) in entries.items()]
-    config = {"system": _settings(system), "receivers": named, "target": target}
+    config: dict[str, Any] = {"system": _settings(system), "receivers": named, "target": target}
     config |= {"blocks": int(blocks), "precision": precision}
     return annotate(dataset.assign_attrs(first_warning(found)), config=config, seed=seed)
 

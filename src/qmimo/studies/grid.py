@@ -61,7 +61,7 @@ def describing_coordinates(
     rows = []
     for system, resolution in zip(systems, bits, strict=True):
         adc = system.adc_groups[0][0]
-        step = (adc and (adc.step or adc.rounding_step)) or np.nan
+        step = (adc and adc.spacing) or np.nan
         rows.append(
             {name: getattr(system, name) for name in names}
             | {"bits": float(resolution)}

@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from qmimo.config.study import PROBE_OPTIONS, Experiment
+from qmimo.config.receiver import PROBE_OPTIONS
+from qmimo.config.study import Experiment
 from qmimo.files import atomic
 from qmimo.model.system import System
 from qmimo.montecarlo.running import Simulation, run, stopping_point

@@ -85,8 +85,7 @@ def _pair_sums(p: np.ndarray) -> np.ndarray:
 
 
 def _require_covered(system: System) -> None:
-    if not isinstance(system, System):
-        raise ValueError(f"system must be a qmimo.System, got {type(system).__name__}")
+    System.require(system)
     system.require_flat("lower_bound")
     for outside, given, allowed in (
         (system.alphabet.discrete, f"constellation={system.constellation!r}", "gaussian"),

@@ -58,8 +58,7 @@ def fixed_points(system: System, scheme: str = "jcd") -> tuple[Prediction, ...]:
 
 def require_assumptions(system: System, scheme: str) -> None:
     """Refuse a system that the theory does not describe, rather than answer for another."""
-    if not isinstance(system, System):
-        raise ValueError(f"system must be a qmimo.System, got {type(system).__name__}")
+    System.require(system)
     random_pilots = isinstance(system.pilot_sequences, str) and system.pilot_sequences == "random"
     for broken, given in (
         (system.correlation, f"correlation={system.correlation}"),

@@ -75,10 +75,8 @@ class Damping:
         self.stalled = 0 if move < self.best else self.stalled + 1
         self.last, self.best = move, min(move, self.best)
         if self.stalled >= PATIENCE and not drifting:
-            self.ceiling, self.best = (
-                min(max(STALLED_CUT * self.ceiling, STALLED_FLOOR), self.ceiling),
-                math.inf,
-            )
+            self.ceiling = min(max(STALLED_CUT * self.ceiling, STALLED_FLOOR), self.ceiling)
+            self.best = math.inf
         step = self.step * math.exp(STEP_GAIN * (residuals.cosine - NEUTRAL_COSINE))
         self.step = min(max(step, SMALLEST_STEP), self.ceiling)
 

@@ -105,8 +105,7 @@ class LinearMove:
         bins.log_likelihood(flat(signal), flat(low), flat(high), chain.deviation, score)
         information = np.mean(score**2) / 2
         pinning = np.maximum(self.strengths, 0) * system.antennas * chain.prior.mean() * information
-        pinning += system.antennas * max(
-            chain.prior.mean() * (1 / chain.prior).mean() - 1, 0
-        )  # unequal gains
+        inequality = chain.prior.mean() * (1 / chain.prior).mean() - 1  # of the gains
+        pinning += system.antennas * max(inequality, 0)
         # A rotation is bounded even if nothing resists it: among n free directions its entries are 1/√n.
         self.pinning = pinning + 1 + np.sum(1 / (1 + pinning))

@@ -8,8 +8,6 @@ from qmimo.jit import kernel
 from qmimo.receivers.fastmath import FAST_FINITE
 from qmimo.receivers.truncated import log_mass_and_mean
 
-VECTOR_MATH = FAST_FINITE
-
 
 @kernel(fastmath=FAST_FINITE)
 def log_likelihood(

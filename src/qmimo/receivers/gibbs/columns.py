@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from qmimo.jit import kernel
+from qmimo.receivers.bussgang import equivalent
 from qmimo.receivers.gibbs.bins import log_likelihood
-from qmimo.receivers.gibbs.chain import Chain, flat, real_form, split
+from qmimo.receivers.gibbs.chain import Chain, real_form, split
 from qmimo.receivers.problem import Problem
 
 
@@ -18,18 +19,10 @@ class ColumnMove:
     """
 
     def __init__(self, problem: Problem, chain: Chain) -> None:
-        self.chain = chain
-        power = 1 + chain.noise
-        self.low, self.high = chain.low[chain.pilots :], chain.high[chain.pilots :]
-        silence, score = np.zeros_like(self.low), np.empty_like(self.low)
-        log_likelihood(flat(silence), flat(self.low), flat(self.high), (power / 2) ** 0.5, flat(score))
-        self.linearized = score * (power / 2)  # the mean of a sample, given its bin alone
-        self.variance = np.full(problem.system.antennas, chain.noise)
-        for adc, rows in problem.system.adc_groups:
-            if adc is not None:
-                gain = np.clip(np.mean(abs(self.linearized[:, rows]) ** 2) / power, 0.01, 1)
-                self.linearized[:, rows] /= gain
-                self.variance[rows] += power * (1 - gain) / gain
+        self.chain, self.low, self.high = chain, chain.low[chain.pilots :], chain.high[chain.pilots :]
+        data = problem.received[:, chain.pilots :]
+        samples, distortion = equivalent(data, problem.system.adc_groups, 1 + chain.noise)
+        self.linearized, self.variance = samples.T, chain.noise + distortion
 
     def __call__(self) -> None:
         chain, rng = self.chain, self.chain.rng

@@ -161,6 +161,6 @@ def _summary(system: System, chain: Chain, halves: tuple[Tally, Tally], sweeps: 
         and chain.noise == system.noise
     )
     estimate = Estimate(
-        channel=channels.mean(axis=0), **decided, converged=bool(converged), iterations=sweeps, warning=""
+        channel=channels.mean(axis=0), **decided, converged=bool(converged), iterations=sweeps
     )
     return Posterior(estimate, data_variance, channel_variance, data, channels)

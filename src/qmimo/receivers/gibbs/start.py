@@ -1,30 +1,23 @@
 """Where a chain starts. Nothing here has to be exact: it only brings the chain to the right mode."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qmimo.receivers.amp.schemes import jcd
 from qmimo.receivers.gibbs.chain import Chain
+from qmimo.receivers.linear import lmmse
 from qmimo.receivers.problem import Problem
 
-DISTORTION = 0.5  # about that of one bit; too much does less harm to a start than too little
 TRAPPING_NOISE = 0.2  # below it, discrete data falls into traps that a scan cannot leave
 FIRST_BLUR, LAST_BLUR = 0.3, 0.03  # the first in units of the data power, the last of the squared level gap
 
 
 def pilot_start(problem: Problem, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """Linear estimates of the channel from the pilots, and of the data from that channel."""
-    system, received = problem.system, problem.received
-    pilots = problem.pilots / system.users**0.5
-    if system.adc is not None:  # the size of an ADC's levels need not be that of the signal
-        expected = (system.pilots * system.pilot_power + system.data) / received.shape[1] + system.noise
-        power = np.mean(abs(received) ** 2, axis=1, keepdims=True)
-        received = received * np.sqrt(expected / (power + 1e-30 * expected))
-        noise += DISTORTION
-    gram = pilots @ pilots.conj().T + np.diag(noise / system.user_gains)
-    channel = np.linalg.solve(gram, pilots @ received[:, : system.pilots].conj().T).conj().T
-    h = channel / system.users**0.5
-    gram = h.conj().T @ h + noise * np.eye(system.users)
-    return channel, np.linalg.solve(gram, h.conj().T @ received[:, system.pilots :])
+    """The channel and the data as `lmmse` has them at this noise."""
+    system = replace(problem.system, snr_db=-10 * np.log10(noise), constellation="gaussian")
+    found = lmmse(replace(problem, system=system))
+    return found.channel, found.data
 
 
 def discrete_start(problem: Problem, noise: float, annealing: int) -> tuple[Chain, int]:

@@ -7,8 +7,9 @@ the subcarriers first, and a variance has one value for each subcarrier and each
 import numpy as np
 
 from qmimo.receivers.ofdm.delays import Delays
-from qmimo.receivers.ofdm.spectrum import Spectrum, adjoint, tones_first
+from qmimo.receivers.ofdm.spectrum import Spectrum, tones_first
 from qmimo.receivers.problem import Problem
+from qmimo.receivers.robust.ambiguity import adjoint
 from qmimo.receivers.robust.beliefs import symbol_moments
 
 SITE_STEP, SAMPLE_STEP = 0.5, 0.7  # the weight of each new value; more oscillates at full load
@@ -46,9 +47,8 @@ class Channel:
 
     def errors(self, symbols: np.ndarray) -> np.ndarray:
         """x_tᴴ·covariance·x_t for each column of `symbols`, as a mean over the subcarriers: (C, columns)."""
-        return np.einsum("wcit,wit->ct", self.covariance @ symbols[:, None], symbols.conj()).real / len(
-            symbols
-        )
+        levers = self.covariance @ symbols[:, None]
+        return np.einsum("wcit,wit->ct", levers, symbols.conj()).real / len(symbols)
 
     def regress(self, data_scores: np.ndarray | float = 0.0, data_grams: np.ndarray | float = 0.0) -> None:
         """Each antenna's ridge regression on the pilots and any data; then the powers of the delays."""
@@ -82,6 +82,7 @@ class Symbols:
         self.site_field, self.site_precision = np.zeros_like(self.mean), np.ones(self.mean.shape[:2])
         self.covariance = np.eye(system.users) * self.site_precision[..., None]
         self.gram = np.zeros(self.covariance.shape, complex)
+        self.weights = self.curvature = np.zeros(())
         self.targets: np.ndarray | None = None  # what the channel was regressed on, if it has heard the data
 
     def progress(self) -> tuple[np.ndarray, float]:
@@ -115,9 +116,8 @@ class Symbols:
         matched, spread = symbol_moments(
             self.system.alphabet, field.reshape(precision.size, -1), precision.ravel()
         )
-        variance = (1 - SITE_STEP) / (precision + self.site_precision) + SITE_STEP * spread.reshape(
-            precision.shape
-        )
+        variance = (1 - SITE_STEP) / (precision + self.site_precision)
+        variance += SITE_STEP * spread.reshape(precision.shape)
         self.site_precision = np.clip(1 / variance - precision, LEAST_SITE, SITE_RANGE * (1 + precision))
         mean = self.mean + SITE_STEP * (matched.reshape(field.shape) - self.mean)
         self.site_field = mean * self._columns(self.site_precision + precision) - field
@@ -135,10 +135,8 @@ class Symbols:
         )
         self.curvature = np.maximum(1 - explained, LEAST_SHARE) / self.variance
         self.gram = (self.mean @ adjoint(self.mean)).astype(complex)
-        self.heard, self.scores = (
-            samples.y,
-            (self.y - channel.mean @ self.mean) * samples.rows(1 / self.variance),
-        )
+        self.heard = samples.y
+        self.scores = (self.y - channel.mean @ self.mean) * samples.rows(1 / self.variance)
         curvature = np.repeat(self.curvature.mean(axis=0)[:, None], self.system.data, axis=1)
         samples.match(self.scores, curvature, SAMPLE_STEP)
 

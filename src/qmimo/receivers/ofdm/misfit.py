@@ -9,9 +9,10 @@ from qmimo.model.band import in_time
 from qmimo.model.system import System
 from qmimo.receivers.misfit import DISTORTION_SHARE, granted_noise
 from qmimo.receivers.ofdm.beliefs import Channel, Symbols
-from qmimo.receivers.ofdm.spectrum import adjoint, tones_first
+from qmimo.receivers.ofdm.spectrum import tones_first
 from qmimo.receivers.problem import Problem
 from qmimo.receivers.residuals import Fit, limit, residual_test
+from qmimo.receivers.robust.ambiguity import adjoint
 
 HARMLESS = 0.005  # of the noise: so much signal at one delay beyond the bound costs nothing
 

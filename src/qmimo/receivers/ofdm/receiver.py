@@ -31,7 +31,7 @@ def lmmse(problem: Problem) -> Estimate:
     doubts = assess(problem, channel, symbols, linear=True)
     if symbols and (users := problem.system.users) > problem.system.antennas:
         doubts["too_few_antennas"] = users, problem.system.antennas
-    soft = _decide(problem.system, symbols and symbols.evidence)
+    soft = _decide(problem.system, symbols.evidence if symbols else None)
     return Estimate(channel.response(), **soft, converged=True, iterations=0, doubts=doubts)
 
 

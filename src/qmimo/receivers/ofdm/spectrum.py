@@ -18,8 +18,8 @@ class Spectrum:
     def __init__(self, problem: Problem, pilots: bool) -> None:
         self.system = system = problem.system
         samples = np.hsplit(problem.received, [system.pilots])[not pilots].reshape(system.antennas, -1)
-        counts = {"pilots": samples.shape[1] * pilots, "data": samples.shape[1] * (not pilots)}
-        flat = replace(system, **counts, subcarriers=1, active=None, taps=1)
+        known, unknown = samples.shape[1] * pilots, samples.shape[1] * (not pilots)
+        flat = replace(system, pilots=known, data=unknown, subcarriers=1, active=None, taps=1)
         self.adcs = StandIns(replace(problem, received=np.ascontiguousarray(samples), system=flat))
         self.groups = [rows for _, rows in system.adc_groups]
         self.row_group = np.zeros(system.antennas, int)
@@ -60,7 +60,3 @@ class Spectrum:
 
 def tones_first(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return np.ascontiguousarray(np.moveaxis(array, -1, 0), dtype)
-
-
-def adjoint(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(-1, -2)

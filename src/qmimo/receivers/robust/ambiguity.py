@@ -21,8 +21,8 @@ LONGEST_STEP = 0.5  # in the spectral norm
 FLOOR = 0.25  # times K: the information that stands for a rotation being bounded
 
 
-def adjoint(matrix: np.ndarray) -> np.ndarray:
-    return matrix.conj().swapaxes(-1, -2)
+def adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().mT
 
 
 class Ambiguity:
@@ -104,11 +104,8 @@ class Ambiguity:
         system, basis = self.system, self.basis.astype(dtype)
         information = self.strengths + FLOOR * system.users
         explained = np.mean(self.blurred.diagonal().real * self.site_variance)
-        stiffness, row, back = (
-            system.antennas + system.data * explained**2,
-            information[:, None],
-            adjoint(basis),
-        )
+        stiffness = system.antennas + system.data * explained**2
+        row, back = information[:, None], adjoint(basis)
         determinant = row * information + stiffness * (row + information)
         own, mirrored = np.array([(row + stiffness) / determinant, stiffness / determinant], dtype)
 

@@ -41,7 +41,8 @@ def find_again(
     own = (heard - heard @ basis @ basis.conj().T).astype(np.complex64)
     present = alphabet.decide(heard[count:])
     sent = np.tile(pilots.astype(np.complex64), (STARTS, 1))
-    for blur in np.geomspace(*np.maximum(noise, spacing**2 / np.array(BLURS)), ROUNDS):
+    first, last = np.maximum(noise, spacing**2 / np.array(BLURS))
+    for blur in np.geomspace(first, last, ROUNDS):
         mean, variance = symbol_moments(alphabet, guess[:, count:] / float(blur), np.full(STARTS, 1 / blur))
         mean[0], variance[0] = present, 0
         symbols = np.hstack([sent, mean])

@@ -43,9 +43,15 @@ def jcd_robust(problem: Problem) -> Estimate:
 
 def _better_fit(problem: Problem, own: Estimate, plain: Estimate) -> Estimate:
     """Our `own` doubtful estimate, unless the symbols of Algorithm 1 explain the samples better."""
-    if assess(problem, own).ratio < LEAD * assess(problem, plain).ratio:
+    if _residual(problem, own) < LEAD * _residual(problem, plain):
         return own
     # Algorithm 1 takes the stated noise at its word, and knows of no lost user.
     size, most = (abs(result.llr).mean(axis=(1, 2), keepdims=True) for result in (plain, own))
     llr = plain.llr * np.minimum(most / (size + 1e-300), 1)
     return replace(plain, llr=llr, converged=False, iterations=own.iterations, doubts={"fell_back": "jcd"})
+
+
+def _residual(problem: Problem, result: Estimate) -> float:
+    """The pilot columns count as much as the data columns, since no wrong decision can fit them."""
+    parts = np.hsplit(abs(assess(problem, result).residual) ** 2, [problem.system.pilots])
+    return sum(float(part.mean()) for part in parts)

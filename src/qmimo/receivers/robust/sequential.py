@@ -28,7 +28,7 @@ LEAST_SHARE = np.float32(1e-4)  # of a sample's variance that its site leaves; s
 
 
 class Rows(NamedTuple):
-    """The beliefs about the rows, and the sites exp(field·a − Σ precision·(sample at `columns`)²/2) in them."""
+    """The rows' beliefs, and the sites exp(field·a − Σ precision·(sample at `columns`)²/2) in them."""
 
     covariance: np.ndarray  # (2K, 2K, N)
     field: np.ndarray  # (2K, N), the precision matrix times the mean
@@ -154,10 +154,8 @@ def _match(
     precision, target = rows.site_precision[t], at[SIGNAL]
     slope = information = ZERO
     for s in range(samples):
-        slope, information = (
-            slope + moments[2, s] - moments[1, s],
-            information + moments[1, s] * moments[1, s],
-        )
+        slope += moments[2, s] - moments[1, s]
+        information += moments[1, s] * moments[1, s]
         bend = max(moments[1, s] - moments[2, s] + moments[0, s] * moments[0, s], ZERO)
         precision[s] = min(bend / max(ONE - bend * at[VARIANCE, s], LEAST_SHARE), ONE / model.noise[s])
     for k in range(size):

@@ -21,7 +21,7 @@ LAGS, COLUMNS = 8, 32  # of the glance at the correlation between antennas
 STRONG, CLEAR = 0.15, 3  # it counts from this sum of squared correlations, and this multiple of chance
 PILOT_NOISE = 0.05  # of spacing²: with more noise through weak pilots, a dense alphabet loses users
 OWN_NOISE = 0.02  # the share that Algorithm 1 may add to a symbol's noise in a short block
-# The exact likelihood is not worth its time if ADCs this fine (in `floor`) leave this spacing² over the noise.
+# The exact likelihood gains nothing where ADCs this fine (in `floor`) leave this spacing² over the noise.
 FINE, AMPLE = 0.004, 100
 
 

@@ -59,7 +59,7 @@ def conclude(run: Run, problem: Problem) -> Estimate:
     return Estimate(channel, **soft, converged=converged, iterations=run.sweeps, doubts=doubts)
 
 
-def _finish(state: Propagation, problem: Problem) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def _finish(state: Propagation, problem: Problem) -> tuple[np.ndarray, dict[str, Any]]:
     """The channel, and `data`, `symbols` and `llr`, from the exact likelihood."""
     alphabet, beliefs = problem.system.alphabet, state.beliefs()
     channel, found = exact.learn_channel(state, beliefs)
@@ -69,7 +69,7 @@ def _finish(state: Propagation, problem: Problem) -> tuple[np.ndarray, dict[str,
     return channel, decisions_from_levels(alphabet, mixed(beliefs, linear, LINEAR_SHARE))
 
 
-def _decide(state: Propagation, problem: Problem) -> tuple[dict[str, np.ndarray], np.ndarray]:
+def _decide(state: Propagation, problem: Problem) -> tuple[dict[str, Any], np.ndarray]:
     """`data`, `symbols` and `llr`, and the users who are lost."""
     alphabet, (field, precision) = problem.system.alphabet, state.evidence
     soft = decisions(alphabet, field, precision)

@@ -1,3 +1,0 @@
-"""Moved to `qmimo.receivers.truncated`."""
-
-from qmimo.receivers.truncated import bin_scores as bin_scores
