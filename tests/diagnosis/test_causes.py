@@ -59,7 +59,7 @@ def named(warning):
             "by up to 5",
         ),
         (lambda b: rows(b, 4, np.roll(b.received, 1, axis=1)), ["late"], "antennas 0 to 3: 1 sample late"),
-        (lambda b: rows(b, 16, 0.1 * noise(32, 128)), ["dead"], "antennas 0 to 15: dead"),
+        (lambda b: rows(b, 24, 0.1 * noise(32, 128)), ["dead"], "antennas 0 to 23: dead"),
         (lambda b: plus(b, lambda x: np.c_[x[:, :8], 2 * x[:, 8:]]), ["`data_power`"], "more power"),
         (lambda b: plus(b, lambda x: np.c_[x[:, :8], draw(QPSK).data]), ["`constellation`"], "like qpsk"),
         (lambda b: b.received.view(float).clip(-0.6, 0.6).view(complex), ["clipped"], "clipped"),

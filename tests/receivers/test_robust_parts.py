@@ -11,6 +11,7 @@ from qmimo.model.constellation import CONSTELLATIONS, complex_normal
 from qmimo.receivers.modes import learn_modes
 from qmimo.receivers.robust.ambiguity import Ambiguity
 from qmimo.receivers.robust.beliefs import scatter
+from qmimo.receivers.robust.exact import SHARP
 from qmimo.receivers.robust.search import detect
 from qmimo.receivers.robust.shortcut import independent
 
@@ -52,13 +53,11 @@ def test_the_search_finds_what_enumeration_finds_for_colliding_users(name):
     data = alphabet.draw(rng, 2, length)
     low = np.floor((channel @ data + 2**0.5 * complex_normal(rng, 8, length)).view(float))
     start = alphabet.decide(data + 0.3 * complex_normal(rng, 2, length))
-    design = np.stack([channel.T, 1j * channel.T], axis=1).reshape(4, -1).view(float)
+    design = np.stack([channel.T, 1j * channel.T], axis=1).reshape(4, -1).copy().view(float)
     low, guesses = (np.ascontiguousarray(x.T).view(float) for x in (low.view(complex), start))
     arrays = design, np.ones(16), low, low + 1, np.zeros((length, 4)), alphabet.levels, guesses[:, None]
     beliefs, covered = np.zeros((length, 4, alphabet.levels.size)), np.zeros(length)
-    detect(
-        *(np.ascontiguousarray(x, np.float32) for x in arrays), Effort(6.0, 16, 20, np.inf), beliefs, covered
-    )
+    detect(*(np.ascontiguousarray(x, np.float32) for x in arrays), SHARP, beliefs, covered)
 
     columns = np.array(list(product(alphabet.levels, repeat=4)))
     middle = abs(low[:, None] + 0.5 - columns @ design)
