@@ -11,6 +11,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -60,10 +61,15 @@ def channels(slots: int) -> Iterator[np.ndarray]:
 
 
 def sionnas_estimator() -> Callable:
-    """Sionna's LMMSE estimator, told that the channel is static, and its covariance in other drops."""
+    """Sionna's LMMSE estimator, told that the channel is static, and its covariance in other drops.
+
+    It is given the pilot symbols alone, which spares it the same work again for each data symbol.
+    """
     rows = np.reshape([*channels(40)], (-1, ACTIVE))
-    in_time, in_frequency = np.ones((PILOTS + DATA,) * 2), rows.T @ rows.conj() / len(rows)
-    return sn.ofdm.LMMSEChannelEstimator(grid, tensor(in_time), tensor(in_frequency), order="t-f")
+    in_time, in_frequency = np.ones((PILOTS, PILOTS)), rows.T @ rows.conj() / len(rows)
+    pattern = sn.ofdm.PilotPattern(grid.pilot_pattern.mask[:, :, :PILOTS], grid.pilot_pattern.pilots)
+    pilot_grid = sn.ofdm.ResourceGrid(PILOTS, ACTIVE, SPACING, USERS, pilot_pattern=pattern)
+    return sn.ofdm.LMMSEChannelEstimator(pilot_grid, tensor(in_time), tensor(in_frequency), order="t-f")
 
 
 def ours(received: np.ndarray, pilots: np.ndarray, system: qmimo.System) -> torch.Tensor:
@@ -71,31 +77,33 @@ def ours(received: np.ndarray, pilots: np.ndarray, system: qmimo.System) -> torc
     return torch.tensor(-qmimo.estimate(received, pilots, system, "jcd_robust").llr, dtype=torch.float32)
 
 
-def sionnas(
-    estimator: Callable, detector: Callable, received: np.ndarray, _pilots: np.ndarray, system: qmimo.System
-) -> torch.Tensor:
+def sionnas_channel(estimator: Callable, received: np.ndarray, system: qmimo.System) -> tuple:
     """By Bussgang's theorem the ADC is a gain plus uncorrelated distortion, which we count as noise."""
     deviation, adc = system.received_rms / np.sqrt(2), system.adc
     gain = -adc.levels @ np.diff(norm.pdf(adc.edges / deviation)) / deviation
     power = 2 * adc.levels**2 @ np.diff(norm.cdf(adc.edges / deviation))
     y = tensor(np.fft.fft(received, norm="ortho")[..., TONES] / gain / UNIT)
     noise = torch.tensor((power / gain**2 - 1) / UNIT**2, dtype=torch.float32)  # the signal's power is 1
-    h, error = estimator(y[None, None], noise)
+    h, error = estimator(y[None, None, :, :PILOTS], noise)
     noise = noise + USERS * error.mean()
     # The noise is white, so the K directions of h hold all that is known. That spares Sionna N×N matrices.
-    basis, h = torch.linalg.qr(h[0, 0, :, :, 0, PILOTS].permute(2, 0, 1))
+    basis, h = torch.linalg.qr(h[0, 0, :, :, 0, 0].permute(2, 0, 1))
     y = torch.einsum("wnk,ntw->twk", basis.conj(), y[:, PILOTS:])
     covariance = (noise * torch.eye(USERS, dtype=y.dtype)).expand(DATA, ACTIVE, -1, -1)
-    return detector(y, h.expand(DATA, -1, -1, -1), covariance).permute(2, 0, 1, 3)
+    return y, h.expand(DATA, -1, -1, -1), covariance
+
+
+def timed(function: Callable, *arguments: Any) -> tuple[Any, float]:
+    start = time.process_time()
+    return function(*arguments), time.process_time() - start
 
 
 def measure(slots: int) -> tuple[dict, dict]:
     """Each slot's share of wrong codewords, and its seconds, by (receiver, bits, snr_db)."""
-    theirs = partial(sionnas, sionnas_estimator())
-    receivers = {
-        "qmimo jcd_robust": ours,
-        "Sionna EP": partial(theirs, sn.mimo.EPDetector("bit", BITS_A_SYMBOL)),
-        "Sionna LMMSE": partial(theirs, sn.mimo.LinearDetector("lmmse", "bit", "app", "qam", BITS_A_SYMBOL)),
+    estimator = sionnas_estimator()
+    detectors = {
+        "Sionna EP": sn.mimo.EPDetector("bit", BITS_A_SYMBOL),
+        "Sionna LMMSE": sn.mimo.LinearDetector("lmmse", "bit", "app", "qam", BITS_A_SYMBOL),
     }
     rng, errors, seconds = np.random.default_rng(0), defaultdict(list), defaultdict(list)
     for channel in channels(slots):
@@ -113,10 +121,13 @@ def measure(slots: int) -> tuple[dict, dict]:
                 labels="3gpp", subcarriers=SUBCARRIERS, active=ACTIVE, taps=PREFIX,
             )  # fmt: skip
             received = adc(signal + np.sqrt(noise) * unit_noise)
-            for name, receiver in receivers.items():
-                start = time.process_time()
-                llr = receiver(received, sent[:, :PILOTS], system)
-                seconds[name, bits, snr_db].append(time.process_time() - start)
+            found = {"qmimo jcd_robust": timed(ours, received, sent[:, :PILOTS], system)}
+            estimated, estimating = timed(sionnas_channel, estimator, received, system)
+            for name, detector in detectors.items():
+                llr, detecting = timed(detector, *estimated)
+                found[name] = llr.permute(2, 0, 1, 3), estimating + detecting
+            for name, (llr, spent) in found.items():
+                seconds[name, bits, snr_db].append(spent)
                 wrong = (decoder(llr.reshape(USERS, length)) != message).any(dim=1)
                 errors[name, bits, snr_db].append(wrong.float().mean().item())
     return errors, seconds
@@ -147,5 +158,5 @@ def report(errors: dict, seconds: dict, figure: str) -> None:
 if __name__ == "__main__":
     torch.set_num_threads(1)
     with threadpool_limits(1), torch.no_grad():
-        results = measure(int(sys.argv[1]) if sys.argv[1:] else 40)
+        results = measure(int(sys.argv[1]) if sys.argv[1:] else 30)
     report(*results, sys.argv[2] if sys.argv[2:] else "sionna.png")

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import qmimo
-from qmimo import Quantizer, System
+from qmimo import Quantizer, System, simulate
 from qmimo.receivers.ofdm.delays import Delays
 
 TWO_BITS, ONE_BIT = Quantizer.uniform(2, 0.73), Quantizer.uniform(1, 1.0)
@@ -154,3 +154,17 @@ def test_what_does_not_cover_ofdm_says_so():
         qmimo.estimate(block.received, block.pilots, LINK, "pilot_only", tolerance=1e-3)
     with pytest.raises(ValueError, match="calibrate does not cover OFDM"):
         qmimo.calibrate(block.received, block.pilots, LINK)
+
+
+@pytest.mark.parametrize(
+    ("users", "antennas", "snr_db", "bits", "step", "taps"),
+    [(1, 16, 34, 1, 1.0, 2), (1, 8, 40, 2, 0.7, 2), (12, 12, 25, 4, 0.24, 1)],
+)
+def test_where_the_model_of_the_errors_fails_it_is_no_worse_than_lmmse(
+    users, antennas, snr_db, bits, step, taps
+):
+    adc = Quantizer.uniform(bits, step)
+    system = System(users, antennas, 1, 13, snr_db, "64qam", adc, subcarriers=64, taps=taps)
+    ours, linear = (simulate(system, name, blocks=3, seed=31, workers=1) for name in ("jcd_robust", "lmmse"))
+    assert ours.ser < 1.05 * linear.ser
+    assert min(ours.rate, linear.rate) > 0.5  # overconfident LLRs make it negative

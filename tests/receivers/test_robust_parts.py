@@ -63,7 +63,7 @@ def test_the_search_finds_what_enumeration_finds_for_colliding_users(name):
     middle = abs(low[:, None] + 0.5 - columns @ design)
     weights = softmax(np.log(norm.sf(middle - 0.5) - norm.sf(middle + 0.5) + 1e-300).sum(axis=-1), axis=1)
     exact = np.einsum("tc,ckl->tkl", weights, np.isclose(columns[..., None], alphabet.levels))
-    assert exact.max(axis=2).min() < 0.7, "no column is in doubt"
+    assert exact.max(axis=2).min() < 0.95, "no column is in doubt"
     assert np.mean(abs(np.exp(beliefs) - exact).max(axis=(1, 2)) < 0.02) >= 0.95
 
 

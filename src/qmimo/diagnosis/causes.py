@@ -17,6 +17,7 @@ from qmimo.model.constellation import CONSTELLATIONS
 from qmimo.model.quantizer import Quantizer
 from qmimo.receivers.estimate import changed_adcs
 from qmimo.receivers.misfit import FADING, HARMFUL
+from qmimo.receivers.problem import Problem
 from qmimo.receivers.residuals import MARGIN, limit
 
 LAGS = (0, 1, -1, 2, -2, 3, -3)  # in samples, by which an antenna may be late
@@ -71,16 +72,21 @@ def other_codes(block: Decoded) -> Repairs:
             )
 
 
-def clipping(block: Decoded) -> Repairs:
-    """The samples end abruptly at their largest size, which becomes the ADCs' outer threshold."""
-    problem = block.problem
+def _pile(problem: Problem) -> tuple[np.ndarray, np.ndarray] | None:
+    """The sizes of the samples' parts and their counts, if they end abruptly inside the ADCs' range."""
     sizes, counts = np.unique(abs(problem.received.view(float)), return_counts=True)
     cut = any(adc is None or sizes[-1] < adc.thresholds[-1] for adc, _ in problem.system.adc_groups)
-    if (
-        cut
-        and len(sizes) > 1
-        and counts[-1] > max(MOST * limit(counts[-2]) * counts[-2], HARMFUL * counts.sum())
-    ):
+    if not cut or len(sizes) < 2:
+        return None
+    piled = counts[-1] > max(MOST * limit(counts[-2]) * counts[-2], HARMFUL * counts.sum())
+    return (sizes, counts) if piled else None
+
+
+def clipping(block: Decoded) -> Repairs:
+    """The largest size of the samples becomes the ADCs' outer threshold."""
+    problem = block.problem
+    if pile := _pile(problem):
+        sizes, counts = pile
         fine = Quantizer(np.linspace(-1, 1, 63) * sizes[-1] * (1 - 1e-6))
         adcs = changed_adcs(
             problem.system, lambda adc: Quantizer(adc.edges[abs(adc.edges) < sizes[-1]]) if adc else fine
@@ -261,13 +267,13 @@ def other_pilots(block: Decoded) -> Repairs:
     """The pilots explain little of their columns, but K other streams explain the block."""
     problem, system, y = block.problem, block.problem.system, block.samples
     head, spare = y[:, : system.pilots], 1 - system.users / max(system.pilots, 1)
-    left = head - head @ np.linalg.pinv(problem.pilots) @ problem.pilots
-    if (
-        spare > 0
-        and system.users < min(y.shape)
-        and np.sum(abs(left) ** 2) > MOST * spare * np.sum(abs(head) ** 2)
-    ):
-        streams = np.linalg.svd(y, full_matrices=False)[2][: system.users] * y.shape[1] ** 0.5
+    if spare <= 0 or system.users >= min(y.shape):
+        return
+    left = np.mean(abs(head - head @ np.linalg.pinv(problem.pilots) @ problem.pilots) ** 2) / spare
+    _, sizes, rows = np.linalg.svd(y, full_matrices=False)
+    noise = np.sum(sizes[system.users :] ** 2) / np.prod(np.subtract(y.shape, system.users))
+    if left > noise + (1 - MOST**2) * (np.mean(abs(head) ** 2) - noise) > FADING * noise:
+        streams = rows[: system.users] * y.shape[1] ** 0.5
         pilots, data = np.hsplit(streams, [system.pilots])
         yield Repair(
             f"the first {system.pilots} columns of received do not carry these pilots. "
@@ -279,6 +285,8 @@ def other_pilots(block: Decoded) -> Repairs:
 
 def wrong_levels(block: Decoded) -> Repairs:
     """Another noise level or gain, if what is left is white: interference has a few strong directions."""
+    if _pile(block.problem):  # clipping, too, lowers the signal and adds noise
+        return
     levels = measure(block.problem)
     fit = levels.decoded.fit
     edge = sum(size**0.5 for size in fit.residual.shape) ** 2 * max(

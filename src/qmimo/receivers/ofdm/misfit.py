@@ -37,7 +37,9 @@ def assess(
     predicted = in_time(np.moveaxis(channel.mean @ (sent * share**0.5), 0, -1), system.tones, width)
     low, high, predicted = (part.reshape(system.antennas, -1) for part in (*problem.edges, predicted))
     fit = residual_test(low, high, predicted, np.repeat(variance.astype(np.float32), width, axis=1))
-    if problem.channel is None and (delay := _missed_delay(system, fit, sent)) is not None:
+    # Too few pilots confuse one user's delays with another's.
+    testable = problem.channel is None and system.pilots >= system.fewest_pilots
+    if testable and (delay := _missed_delay(system, fit, sent)) is not None:
         return {"missed_delay": (delay, system.delay_profile.size)}
     return {} if fit.fits else {"misfit": fit}
 

@@ -10,13 +10,16 @@ from qmimo.model.system import System
 from qmimo.receivers.ofdm.beliefs import Channel, Symbols
 from qmimo.receivers.ofdm.misfit import assess
 from qmimo.receivers.problem import Problem
+from qmimo.receivers.residuals import limit
 from qmimo.receivers.result import Estimate, decisions, decisions_from_levels, level_weights
-from qmimo.receivers.robust.beliefs import mixed, normalized
+from qmimo.receivers.robust.beliefs import mixed, normalized, scatter
 from qmimo.receivers.robust.iteration import TOLERANCE, change
 
 MAX_SWEEPS = 40
 PROFILE_STEPS = 5  # in which `lmmse` learns the powers of the delays from the pilots
-LINEAR_SHARE = 0.01  # of the linear receiver in the probabilities, which bounds an LLR that it doubts
+LINEAR_SHARE = 0.02  # of the linear receiver in the probabilities, which bounds an LLR that it doubts
+DIVERGED = 2  # sweeps that do not settle, and have this many times the linear receiver's `_extra_noise`
+NOISE_STEPS = 10  # of expectation maximization, for the noise on the symbols
 
 Evidence = tuple[np.ndarray, np.ndarray]
 
@@ -80,6 +83,10 @@ def _propagate(problem: Problem, joint: bool) -> Estimate:
         signs = any(adc and adc.bits == 1 for adc, _ in system.adc_groups)
         doubts = assess(problem, channel, symbols, linear=True) if signs else {}
         runs.append(_settle(sweep, channel if joint else symbols))
+        if not runs[-1][0]:
+            own, usual = (_extra_noise(system, evidence).mean() for evidence in (symbols.evidence, linear))
+            if own > DIVERGED * usual:
+                raise FloatingPointError
         soft, doubts = _decide(system, symbols.evidence, linear), doubts or assess(problem, channel, symbols)
     else:
         soft, doubts = _decide(system, None), assess(problem, channel, None)
@@ -100,18 +107,38 @@ def _settle(sweep: Callable[[], None], watched: Channel | Symbols) -> tuple[bool
     return False, MAX_SWEEPS
 
 
+def _extra_noise(system: System, evidence: Evidence) -> np.ndarray:
+    """The factor (K, 1) by which each user's symbols scatter more than is claimed, where that is clear.
+
+    With few users and paths all antennas see nearly one signal, so their distortions do not average out.
+    """
+    factor = np.ones((system.users, 1), np.float32)
+    for _ in range(NOISE_STEPS if system.alphabet.discrete else 0):
+        field, precision = (part / factor for part in evidence)
+        spread = scatter(system.alphabet, field.reshape(precision.size, -1), precision)
+        spread = spread.reshape(-1, system.users, 1).mean(axis=0)
+        if not (excess := spread > limit(system.symbols / system.users, system.users)).any():
+            break
+        factor[excess] *= spread[excess]
+    return factor
+
+
 def _decide(system: System, evidence: Evidence | None, linear: Evidence | None = None) -> dict[str, Any]:
     """`data`, `symbols` and `llr`, with a share of the `linear` receiver's caution."""
     alphabet, shape = system.alphabet, (system.users, system.data, *system.tone_shape)
 
-    def by_user(pair: Evidence) -> list[np.ndarray]:
-        return [np.moveaxis(part, 0, -1).reshape(system.users, -1) for part in np.broadcast_arrays(*pair)]
+    def by_user(pair: Evidence, noise: np.ndarray) -> list[np.ndarray]:
+        parts = np.broadcast_arrays(*(part / noise for part in pair))
+        return [np.moveaxis(part, 0, -1).reshape(system.users, -1) for part in parts]
 
     if evidence is None:
         soft = decisions(alphabet, np.zeros((system.users, 0)), np.zeros(1))
     elif linear is None or not alphabet.discrete:
-        soft = decisions(alphabet, *by_user(evidence))
+        soft = decisions(alphabet, *by_user(evidence, _extra_noise(system, evidence)))
     else:
-        own, cautious = (level_weights(alphabet, *by_user(pair)) for pair in (evidence, linear))
+        # Wrong decisions can confirm each other and hide their scatter. The linear receiver's cannot.
+        extra = _extra_noise(system, linear)
+        own = level_weights(alphabet, *by_user(evidence, np.maximum(_extra_noise(system, evidence), extra)))
+        cautious = level_weights(alphabet, *by_user(linear, extra))
         soft = decisions_from_levels(alphabet, mixed(normalized(own), cautious, LINEAR_SHARE))
     return {name: values.reshape(*shape, *values.shape[2:]) for name, values in soft.items()}

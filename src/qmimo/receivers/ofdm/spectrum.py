@@ -6,7 +6,9 @@ import numpy as np
 from scipy import fft
 
 from qmimo.receivers.problem import Problem
-from qmimo.receivers.robust.stand_ins import StandIns
+from qmimo.receivers.robust.stand_ins import StandIns, floor
+
+FLOOR_SHARE = 0.5  # of the flat receiver's floor, since the FFT gives an ADC more distinct inputs
 
 
 class Spectrum:
@@ -20,7 +22,8 @@ class Spectrum:
         samples = np.hsplit(problem.received, [system.pilots])[not pilots].reshape(system.antennas, -1)
         known, unknown = samples.shape[1] * pilots, samples.shape[1] * (not pilots)
         flat = replace(system, pilots=known, data=unknown, subcarriers=1, active=None, taps=1)
-        self.adcs = StandIns(replace(problem, received=np.ascontiguousarray(samples), system=flat))
+        in_time = replace(problem, received=np.ascontiguousarray(samples), system=flat)
+        self.adcs = StandIns(in_time, FLOOR_SHARE * floor(system))
         self.groups = [rows for _, rows in system.adc_groups]
         self.row_group = np.zeros(system.antennas, int)
         for group, rows in enumerate(self.groups):

@@ -25,7 +25,7 @@ def floor(system: System) -> float:
 class StandIns:
     """`samples` (N, T) and their `noise`, one for each kind of ADC. They start as Bussgang's."""
 
-    def __init__(self, problem: Problem, floor: float = 0.0) -> None:
+    def __init__(self, problem: Problem, floor: float) -> None:
         self.system = system = problem.system
         self.floor = floor  # no prediction is taken to miss by less
         self.stated = self.thermal = system.noise + NOISE_FLOOR  # the noise before the ADCs
