@@ -223,7 +223,6 @@ paper:
       smoke: {sweep: {size: [2]}}
       precise:
         sweep: {size: [12, 50]}
-        receivers: [perfect_csir, jcd_robust, {name: posterior_from_truth, sweeps: 100}]
         blocks: 8
         symbols: 1.2e6 # 5 of the long blocks
       paper: {sweep: {size: [12, 50]}}
@@ -347,7 +346,7 @@ paper:
         sweep: {size: [12, 25, 50]}
         receivers: [*algorithm_1, jcd_robust, {name: posterior, sweeps: 2000}, {name: posterior_from_truth, sweeps: 2000}]
         blocks: 8
-        symbols: 135000 # 6 blocks at K = 50
+        symbols: 90000 # 4 blocks at K = 50
       paper:
         sweep: {size: [12, 25, 50]}
         receivers: [*algorithm_1, jcd_robust, {name: posterior, sweeps: 4000}, {name: posterior_from_truth, sweeps: 4000}]
@@ -384,6 +383,16 @@ paper:
     variants:
       smoke: {sweep: {bits: [1, unquantized], snr_db: [0, 4]}}
       precise: {blocks: 48}
+
+  ofdm: # joint estimation with ADCs on the samples in time
+    system: {users: 4, antennas: 64, pilots: 1, data: 13, constellation: 16qam, subcarriers: 64, taps: 8, step: optimal}
+    sweep: {bits: [1, 2, 3], snr_db: {from: 0, to: 10, by: 2}}
+    predictions: [forecast_pilot_only, forecast, forecast_perfect_csir]
+    receivers: [pilot_only, jcd_robust, perfect_csir]
+    blocks: 3
+    variants:
+      smoke: {system: {antennas: 8, data: 2}, sweep: {bits: [1, 2], snr_db: {by: 10}}}
+      precise: {blocks: 40}
 
   forecast_survey: # systems drawn at random by benchmarks/survey.py, after the forecast was finished
     sweep:

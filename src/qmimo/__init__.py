@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from qmimo.theory.refined import predict_pilot_only_refined as predict_pilot_only_refined
     from qmimo.theory.step import optimal_step as optimal_step
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use, so that the Snakefile and `qmimo --help` start without NumPy and Numba.
 _HOMES = {

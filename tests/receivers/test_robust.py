@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from qmimo import Quantizer, System, draw_block, estimate, simulate
 from qmimo.receivers.amp import schemes
-from qmimo.receivers.estimate import normalize
+from qmimo.receivers.estimate import normalize, solve
 from qmimo.receivers.robust import iteration
 from qmimo.receivers.robust.receiver import jcd_robust
 
@@ -298,3 +298,15 @@ def test_one_unfaded_link_has_the_textbook_error_rate():
     system = System(1, 1, 0, 2000, 10, "16qam", channels=np.ones((1, 1)))
     exact = 1 - (1 - 1.5 * norm.sf(2**0.5)) ** 2
     assert errors(system, "perfect_csir", 20).ser == pytest.approx(exact, abs=0.007)
+
+
+@pytest.mark.parametrize(
+    ("antennas", "snr_db", "name"), [(64, 20, "qpsk"), (128, 20, "16qam"), (128, 45, "16qam")]
+)
+def test_told_the_channel_it_is_no_worse_than_algorithm_1_for_many_users_at_one_bit(antennas, snr_db, name):
+    system, ours, theirs = System(16, antennas, 0, 100, snr_db, name, SIGNS), 0, 0
+    for block in (system.draw(np.random.default_rng(seed)) for seed in range(6)):
+        problem = normalize(block.received, block.pilots, system, block.channel)
+        ours += wrong(solve(problem, "jcd_robust", {}), block).sum()
+        theirs += wrong(schemes.perfect_csir(problem), block).sum()
+    assert ours <= theirs + 2

@@ -15,7 +15,7 @@ from qmimo.receivers.robust.shortcut import independent
 from qmimo.receivers.robust.stand_ins import NOISE_FLOOR
 from qmimo.receivers.robust.verdict import conclude
 
-ITERATIONS = 100
+ITERATIONS, GUESSING = 100, 25  # of Algorithm 1, for an answer and for a guess
 ANTENNAS = 32  # Algorithm 1 neglects terms of order 1/N: on one unfaded link it misses the textbook SER
 RARITY, RARITY_IF_SMALL = 14, 7  # minus the logarithm of the chance that independent entries are mistaken
 
@@ -35,13 +35,14 @@ def perfect_csir(
         cut_short = first.iterations == max_iterations < ITERATIONS
         if cut_short or _passes(first, problem):
             return first
-    result = _propagated(problem)
-    return replace(result, iterations=first.iterations + result.iterations)
+    return _propagated(problem, first)
 
 
 def with_known_channel(problem: Problem) -> Estimate:
     """`jcd_robust` when it is given the channel."""
-    return perfect_csir(problem) if _large(problem) or problem.system.data == 0 else _propagated(problem)
+    if _large(problem) or problem.system.data == 0:
+        return perfect_csir(problem)
+    return _propagated(problem, schemes.perfect_csir(problem, max_iterations=GUESSING))
 
 
 def _white(channel: np.ndarray, rarity: float) -> bool:
@@ -73,7 +74,8 @@ def _large(problem: Problem) -> bool:
     return problem.system.users >= 32 and problem.system.antennas >= 3 * problem.system.users
 
 
-def _propagated(problem: Problem) -> Estimate:
+def _propagated(problem: Problem, first: Estimate) -> Estimate:
+    """Algorithm 1 has a variance for each column, so its `first` answer is a good start for the search."""
     system = problem.system
     data_only = replace(
         problem,
@@ -81,4 +83,5 @@ def _propagated(problem: Problem) -> Estimate:
         pilots=problem.pilots[:, :0],
         system=replace(system, pilots=0),
     )
-    return replace(conclude(propagate(data_only), data_only), channel=np.asarray(problem.channel))
+    result = conclude(propagate(data_only), data_only, first.data)
+    return replace(result, channel=first.channel, iterations=first.iterations + result.iterations)

@@ -128,7 +128,7 @@ class Propagation:
         for group, (_, rows) in enumerate(system.adc_groups):
             channel_error = max(self._shares(group) @ self.variance - self.adcs.noise[group], 0)
             noise[rows] = self.adcs.thermal + channel_error
-        offset = self.y[:, system.pilots + columns] - self.residual[:, columns] - self._times(self.a, x)
+        offset = self.predicted[:, columns] - self._times(self.a, x)
         offset = np.ascontiguousarray(modes.to_antennas(offset), np.complex64)
         return modes.to_antennas(self.a), noise, offset, -self.onsager @ x
 
@@ -261,6 +261,7 @@ class Propagation:
         self.x_covariance = np.linalg.inv(self.gram + np.diag(self.site_precision))
         x = self._times(self.x_covariance, self.field + self.site_field)
         self.residual -= self._times(self.a, x - self.x)
+        self.predicted = self.y[:, self.system.pilots :] - self.residual  # before step 6 moves the samples
         x_error = np.sum((self.a @ self.x_covariance) * self.a.conj(), axis=1).real
         explained = np.bincount(self.row_class, x_error) / self.sizes / self.variance
         self.curvature = np.maximum(1 - explained, 1e-9) / self.variance

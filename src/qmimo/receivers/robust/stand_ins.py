@@ -13,6 +13,7 @@ LEAST_NOISE = 1 / 30  # of the stated noise; residuals that ask for less are ove
 # A step of the noise is damped on the way up, and bounded: it follows a misfit of at most 4, and keeps 1/4.
 NOISE_STEP, NOISE_FACTOR = 0.7, 4
 NOISE_TOLERANCE = 0.05
+SHOWN = 0.25  # of the distortion; small residuals are no evidence of less noise than this
 MOST_DISTORTION = 1.5  # of Bussgang's; beyond it, the rare sample that contradicts its prediction overshoots
 SHARPEST = 1 / 6  # of the distortion for each user; with less, few users' stand-ins run away
 
@@ -72,6 +73,8 @@ class StandIns:
     def learn_noise(self, misfit: float) -> bool:
         """7. Move towards the noise that residuals of power `misfit` show; say whether it moved much."""
         excess = min(misfit, NOISE_FACTOR) - 1
+        if excess < 0 and self.thermal < self.distortion.min() * SHOWN:
+            return False
         before, change = self.thermal, excess * self.noise.min() * (NOISE_STEP if excess > 0 else 1)
         self.thermal = max(before + change, before / NOISE_FACTOR, LEAST_NOISE * self.stated, NOISE_FLOOR)
         self.noise = np.maximum(self.noise + (self.thermal - before), self.thermal)

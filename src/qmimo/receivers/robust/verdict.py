@@ -34,8 +34,8 @@ WRONG_PILOTS = 0.7  # of their power; a user who is turned or exchanged misses t
 UNSEEN_SNR, UNSEEN_EXCESS, UNSEEN_RISK = (3.5, 9.5), 2.3, 0.3
 
 
-def conclude(run: Run, problem: Problem) -> Estimate:
-    """The estimate, with all that the run knows to be amiss."""
+def conclude(run: Run, problem: Problem, *guesses: np.ndarray) -> Estimate:
+    """The estimate, with all that the run knows to be amiss. A search also starts from `guesses` of X."""
     state, system = run.state, problem.system
     if state is None:
         return replace(lmmse(problem), converged=False, iterations=run.sweeps, doubts={"diverged": "lmmse"})
@@ -43,7 +43,7 @@ def conclude(run: Run, problem: Problem) -> Estimate:
     if exact.needed(problem) and exact.countable(state.beliefs()):
         channel, soft = _finish(state, problem)
     elif system.alphabet.discrete:
-        soft, lost = _decide(state, problem)
+        soft, lost = _decide(state, problem, *guesses)
     else:
         soft = decisions(system.alphabet, *state.evidence)
     if channel is None:
@@ -69,7 +69,7 @@ def _finish(state: Propagation, problem: Problem) -> tuple[np.ndarray, dict[str,
     return channel, decisions_from_levels(alphabet, mixed(beliefs, linear, LINEAR_SHARE))
 
 
-def _decide(state: Propagation, problem: Problem) -> tuple[dict[str, Any], np.ndarray]:
+def _decide(state: Propagation, problem: Problem, *guesses: np.ndarray) -> tuple[dict[str, Any], np.ndarray]:
     """`data`, `symbols` and `llr`, and the users who are lost."""
     alphabet, (field, precision) = problem.system.alphabet, state.evidence
     soft = decisions(alphabet, field, precision)
@@ -83,8 +83,10 @@ def _decide(state: Propagation, problem: Problem) -> tuple[dict[str, Any], np.nd
     ):
         rival = decisions(alphabet, *linear)
         doubted = (rival["llr"] * np.sign(soft["llr"]) < RIVAL_SURE) | (abs(soft["llr"]) < SURE)
+        for guess in guesses:
+            doubted |= (alphabet.decide(guess) != soft["symbols"])[..., None]
         if (columns := np.flatnonzero(doubted.any(axis=(0, 2)))).size:
-            found = exact.search_columns(state, columns, [field / precision, rival["data"]])
+            found = exact.search_columns(state, columns, [field / precision, rival["data"], *guesses])
             share = SEARCH_SHARE * (1 if rare else found.covered[:, None, None])
             beliefs[:, columns] = mixed(beliefs[:, columns], found.beliefs, share)
     beliefs = mixed(beliefs, level_weights(alphabet, *linear), LINEAR_SHARE)
