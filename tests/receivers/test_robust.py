@@ -310,3 +310,7 @@ def test_told_the_channel_it_is_no_worse_than_algorithm_1_for_many_users_at_one_
         ours += wrong(solve(problem, "jcd_robust", {}), block).sum()
         theirs += wrong(schemes.perfect_csir(problem), block).sum()
     assert ours <= theirs + 2
+
+
+def test_one_user_with_a_known_channel_is_not_warned_at_one_bit():
+    assert not errors(System(1, 128, 8, 200, 25, "64qam", SIGNS), "jcd_robust", 6, known_channel=True).warned

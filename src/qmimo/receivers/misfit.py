@@ -14,7 +14,7 @@ from qmimo.model.system import System
 from qmimo.receivers.bussgang import distortion
 from qmimo.receivers.errors import claimed_noise, errors_at
 from qmimo.receivers.problem import Problem
-from qmimo.receivers.residuals import FALSE_ALARMS, Fit, excess, lower_limit, residual_test
+from qmimo.receivers.residuals import FALSE_ALARMS, MARGIN, Fit, excess, lower_limit, residual_test
 from qmimo.receivers.result import Estimate
 
 # No receiver places a sample exactly, so these shares of the distortion and of the signal count as noise.
@@ -63,12 +63,12 @@ def _best_fit(problem: Problem, result: Estimate, suboptimal: bool, whole: bool)
         spacing = system.alphabet.levels[1] - system.alphabet.levels[0]
         errors = power * suboptimal + spacing**2 * (STRAY + 1 / (system.users * system.data))
     free_data = system.data > 0 and not system.alphabet.discrete  # Gaussian symbols are refitted too
-    best = None
+    louder, best = known and not free_data and array.signs.all(), None
     for step in range(STEPS + 1):
         power = abs(a) ** 2
         deviation = np.sqrt(array.noise + power @ errors, dtype=np.float32)[:, None]
         fit = residual_test(low, high, a @ sent, deviation**2)
-        final = not np.isfinite(fit.excess) or (known and not free_data)
+        final = not np.isfinite(fit.excess) or (known and not free_data and not louder)
         if fit.fits or step or final:  # a first fit that fails is only a start
             along = _along_users(fit, a / deviation, errors, spacing, count) if spacing else 0.0
             weakness = 0.0 if known else _weakness(system, array, power, rate)
@@ -77,7 +77,9 @@ def _best_fit(problem: Problem, result: Estimate, suboptimal: bool, whole: bool)
                 best = fit._replace(excess=worst, weak=weakness == worst > 1)
             if best.fits or final:
                 break
-        if free_data and (known or step % 2):
+        if louder:  # signs show only the ratio of signal to noise, and the granted noise has lowered that
+            a = a * np.float32(MARGIN**2)
+        elif free_data and (known or step % 2):
             residual, information = (part[:, count:].T for part in (fit.residual, fit.information))
             sent[:, count:] += _scoring_step(residual, information, (a / deviation).T, step).T
         else:

@@ -17,7 +17,7 @@ from qmimo.receivers.robust.verdict import conclude
 
 LEAD = 1.03  # wrong decisions can fit the noise, so a rival must fit better by this factor
 SOON = Rest(channel=0.03, data=0.02, lag=0.1)  # saves a third of the sweeps, for about 3% more errors
-DITHER = 10  # with less noise, in `floor`, the lengths of the rows of Ĥ settle too slowly for that
+USERS, DITHER = 4, 10  # with fewer users, or less noise in `floor`, the lengths of Ĥ's rows settle too slowly
 
 
 def jcd_robust(problem: Problem) -> Estimate:
@@ -25,17 +25,18 @@ def jcd_robust(problem: Problem) -> Estimate:
 
     docs/receivers.md has the pseudocode.
     """
+    system = problem.system
     if problem.channel is not None:
         return with_known_channel(problem)
-    if problem.system.data == 0:
+    if system.data == 0:
         return jcd(problem)
-    rest = SOON if problem.system.noise > DITHER * floor(problem.system) else Rest()
+    rest = SOON if system.users >= USERS and system.noise > DITHER * floor(system) else Rest()
     first = jcd(problem, rest) if shortcut.worth_trying(problem) else None
     if first and shortcut.trusted(first, problem):
         return first
     own = conclude(propagate(problem), problem)
     # Gaussian symbols can be made to fit anything, so their fit is no ground for a fallback.
-    if own.doubts and problem.system.alphabet.discrete:
+    if own.doubts and system.alphabet.discrete:
         first = first or jcd(problem)
         own = _better_fit(problem, own, first)
     return replace(own, iterations=own.iterations + (first.iterations if first else 0))
