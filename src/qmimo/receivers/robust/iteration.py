@@ -82,7 +82,9 @@ def _attempt(problem: Problem, step: float) -> Run:
             searching = bool(retries) and _recover_users(state, problem.rng)
             settled = settled and not searching and state.identified()
             retries, search_until = retries - 1, sweeps + SEARCH_SWEEPS // 2
-    return Run(state, sweeps, settled) if misfit < DIVERGED * most else Run(None, sweeps)
+    # The stand-ins of a short block suit its pilots, so the data's residuals say nothing of divergence.
+    diverged = misfit >= DIVERGED * most and (state.joint or state.known)
+    return Run(None, sweeps) if diverged else Run(state, sweeps, settled)
 
 
 def _recover_users(state: Propagation, rng: np.random.Generator) -> bool:

@@ -49,7 +49,8 @@ def _better_fit(problem: Problem, own: Estimate, plain: Estimate) -> Estimate:
     # Algorithm 1 takes the stated noise at its word, and knows of no lost user.
     size, most = (abs(result.llr).mean(axis=(1, 2), keepdims=True) for result in (plain, own))
     llr = plain.llr * np.minimum(most / (size + 1e-300), 1)
-    return replace(plain, llr=llr, converged=False, iterations=own.iterations, doubts={"fell_back": "jcd"})
+    doubts = {kind: fact for kind, fact in own.doubts.items() if kind == "pilot_rank"} | {"fell_back": "jcd"}
+    return replace(plain, llr=llr, converged=False, iterations=own.iterations, doubts=doubts)
 
 
 def _residual(problem: Problem, result: Estimate) -> float:
