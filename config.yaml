@@ -28,7 +28,7 @@ studies:
     receivers: [jcd_robust, pilot_only]
     blocks: 12
     variants:
-      quick: {blocks: 6}
+      quick: {blocks: 4}
       smoke: {system: {users: 4, antennas: 32, data: 24}, sweep: {pilots: [4, 8]}, blocks: 2}
       precise: {blocks: 48}
       paper: {blocks: 2000}
@@ -39,6 +39,7 @@ studies:
     receivers: [lmmse, jcd, jcd_robust]
     blocks: 16
     variants:
+      quick: {blocks: 8}
       smoke: {sweep: {correlation: [0, 0.5]}, receivers: lmmse, blocks: 2}
       precise: {blocks: 64}
       paper: {blocks: 1000}
@@ -60,7 +61,10 @@ paper:
     predictions: pilot_only
     receivers: pilot_only
     blocks: 8
-    variants: {quick: {blocks: 4}, smoke: {sweep: {bits: [1, 2], beta_t: [2, 4]}}, precise: {blocks: 32}}
+    variants:
+      quick: {blocks: 4, sweep: {beta_t: [1, 2, 4, 8]}}
+      smoke: {sweep: {bits: [1, 2], beta_t: [2, 4]}}
+      precise: {blocks: 32}
 
   ser_theory: # Fig. 5's curves
     sweep:
@@ -78,7 +82,7 @@ paper:
       - {name: perfect_csir, tolerance: 1e-8, max_iterations: 100}
       - &algorithm_1 {name: jcd, tolerance: 1e-8, max_iterations: 100} # with the paper's stop rule
     variants:
-      quick: {errors: 4000, error_free_blocks: 8}
+      quick: {blocks: 24, errors: 3000, error_free_blocks: 4}
       smoke: {sweep: {snr_db: [0, 6, 12]}}
       precise: {error_free_blocks: 128}
 
@@ -319,7 +323,7 @@ paper:
       - {name: lmmse, label: lmmse_known_channel, known_channel: true}
       - jcd
     blocks: 4
-    variants: {smoke: {sweep: {snr_db: [0, 8]}}, precise: {blocks: 16}}
+    variants: {quick: {blocks: 2}, smoke: {sweep: {snr_db: [0, 8]}}, precise: {blocks: 16}}
 
   pilot_only_data: # Example 5's prediction beside a refined one
     system: {constellation: gaussian, gains: 1, fine_share: 0}
@@ -327,7 +331,7 @@ paper:
     predictions: [pilot_only, pilot_only_refined]
     receivers: pilot_only
     blocks: 32
-    variants: {quick: {blocks: 12}, smoke: {sweep: {snr_db: [0, 10]}}}
+    variants: {quick: {blocks: 12, sweep: {snr_db: [0, 5, 15, 25]}}, smoke: {sweep: {snr_db: [0, 10]}}}
 
   # The exact posterior, sampled from the receiver's own start and from the truth. Chains that are long enough to
   # converge take too long for the default run, which has the receivers alone.
@@ -442,5 +446,6 @@ paper:
     blocks: 500
     symbols: 15000
     variants:
+      quick: {symbols: 5000}
       smoke: {sweep: {case: null, snr_db: [2, 4]}}
       precise: {blocks: 2000, symbols: 200000}

@@ -61,7 +61,7 @@ class _Notice(event.Listener):
     def on_start(self, event: Any) -> None:
         ours = str(event.data["dispatcher"].py_func.__module__).startswith("qmimo.")
         if ours and multiprocessing.parent_process() is None:
-            _say_once("qmimo is compiling code for its first use, which can take half a minute.")
+            _say_once("qmimo is compiling code for its first use, which can take up to a minute.")
 
     def on_end(self, event: Any) -> None:
         pass

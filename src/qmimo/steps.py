@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from importlib import import_module
 
 from qmimo.model.system import System
 
 
+@lru_cache(maxsize=256)  # a study builds each system for every receiver, and the optimal step takes a search
 def chosen_step(system: System, bits: int, step: float | str, normalized_step: float | None = None) -> float:
     """Δ for the ADCs of `system` that have these `bits`. `step` is a number, halving, optimal or distortion.
 

@@ -4,7 +4,6 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.integrate import quad
 from scipy.special import log_ndtr
 
 from qmimo.model.quantizer import Quantizer
@@ -13,7 +12,8 @@ from qmimo.model.quantizer import Quantizer
 @cache
 def spike_integral() -> float:
     """∫ exp(−z²)/Φ(z) dz, the area of χ's spike at one threshold."""
-    return quad(lambda z: math.exp(-z * z - log_ndtr(z)), -40, 40, points=[0], epsabs=0, epsrel=1e-12)[0]
+    z, step = np.linspace(-40, 40, 801, retstep=True)  # the trapezoid rule is exact to rounding here
+    return float(np.exp(-z * z - log_ndtr(z)).sum() * step)
 
 
 def pilot_constant_db(adc: Quantizer) -> float:
