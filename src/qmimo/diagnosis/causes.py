@@ -272,7 +272,7 @@ def other_pilots(block: Decoded) -> Repairs:
     left = np.mean(abs(head - head @ np.linalg.pinv(problem.pilots) @ problem.pilots) ** 2) / spare
     _, sizes, rows = np.linalg.svd(y, full_matrices=False)
     noise = np.sum(sizes[system.users :] ** 2) / np.prod(np.subtract(y.shape, system.users))
-    if left > noise + (1 - MOST**2) * (np.mean(abs(head) ** 2) - noise) > FADING * noise:
+    if left > noise + MOST * (np.mean(abs(head) ** 2) - noise) > FADING * noise:
         streams = rows[: system.users] * y.shape[1] ** 0.5
         pilots, data = np.hsplit(streams, [system.pilots])
         yield Repair(
