@@ -17,6 +17,7 @@ from qmimo.workflow.archive import refresh_archive
 from qmimo.workflow.plan import plan_studies
 from qmimo.workflow.stamps import require_planned
 
+pytestmark = pytest.mark.slow
 OUTPUTS = read_outputs(Path(__file__).parents[2] / "notebooks")
 TITLE = """<script>alert(1)</script> $x^$ `touch pwned` $(touch pwned) {run} 50% & "it's" | *"""
 STUDIES = {
@@ -96,14 +97,14 @@ def test_a_study_gets_its_caption_its_own_notebook_and_its_targets_table(study, 
     assert "lmmse" in (results / "correlated_array_target.tex").read_text(encoding="utf-8")
 
 
-@pytest.mark.slow
-def test_other_ways_to_run_snakemake_work_or_are_refused_by_name(study, tmp_path):
+def test_other_ways_to_run_snakemake_work_or_are_refused_by_name(study, root, tmp_path):
     assert "--no-hooks would skip the lock" in study.snakemake("--no-hooks", *SMOKE, fails=True)
     (tmp_path / "Snakefile").write_text(
         f"module m:\n    snakefile: {str(study.folder / 'Snakefile')!r}\nuse rule * from m as m_*"
     )
     assert "with `module`" in study.snakemake("-n", "-s", tmp_path / "Snakefile", fails=True)
-    redrawn = planned(study.snakemake("redraw", "-n", "-d", tmp_path))
+    assert "misreads the braces" in study.snakemake("redraw", "-n", "-d", tmp_path, fails=True)
+    redrawn = planned(study.snakemake("redraw", "-n", "-s", root / "Snakefile", "-d", tmp_path))
     assert redrawn["figure"] >= {name for name in OUTPUTS if name.startswith("fig")}
     lints = re.findall(r"^ +\* (.*)", study.snakemake("--lint", fails=True), re.MULTILINE)
     assert set(lints) == {"Specify a conda environment or container for each rule.:"}

@@ -141,6 +141,8 @@ def redrawn(wildcards):
     lacking = [x for x in FIGURES + TABLES if not all(map(os.path.exists, datasets(OUTPUTS[x], ARCHIVED)))]
     if not any(Path(ARCHIVED).glob("*.nc")):
         sys.exit(f"Nothing was run: redraw needs the datasets in {ARCHIVED}, and there are none.")
+    if "{" in ARCHIVED:
+        sys.exit(f"Nothing was run: redraw cannot use -d, since Snakemake misreads the braces in {ARCHIVED}.")
     if lacking:
         print(f"Warning: {ARCHIVED} lacks the data of {', '.join(lacking)}.", file=sys.stderr)
     return files_of([name for name in FIGURES + TABLES if name not in lacking], REDRAWN)
