@@ -1,4 +1,4 @@
-"""What `jcd_robust` and `perfect_csir` achieve and cost, as Markdown tables. It takes a minute or two.
+"""What `jcd_robust` and `perfect_csir` achieve and cost, as Markdown tables. It takes about four minutes.
 
     python benchmarks/robust.py [cost] [lost] [known] [llr] [small] [--blocks 10] [--seed 0]
 
