@@ -18,7 +18,7 @@ pytestmark = [
 UV = Path(sys.executable).with_name("uv")
 SMOKE = ("--config", "preset=smoke")
 OFTEN = ("--seconds-between-status-checks", "2")
-SLURM = ("--profile", "workflow/profiles/slurm", *OFTEN, "--default-resources")
+SLURM = ("--profile", "workflow/profiles/slurm", *OFTEN, "--slurm-init-seconds-before-status-checks", "2")
 GENERIC = ("--profile", "workflow/profiles/cluster-generic", *OFTEN)
 
 RECORD = """
@@ -34,12 +34,12 @@ import glob, os, time, qmimo
 
 def waits_for_a_worker(received, pilots, system):
     open(f"{os.getpid()}.pid", "w").close()
-    time.sleep(len(glob.glob("*.pid")) < 2)
+    time.sleep(len(glob.glob("*.pid")) < 3)
     return received[: system.users, system.pilots :]
 
 system = qmimo.System(users=2, antennas=8, pilots=4, data=8, snr_db=0)
 qmimo.simulate(system, waits_for_a_worker, blocks=99, seed=0, workers=2)
-assert len(glob.glob("*.pid")) == 2
+assert len(glob.glob("*.pid")) == 3  # this process runs the first blocks
 """
 COMPARE = """
 import numpy as np, qmimo
@@ -125,17 +125,26 @@ def test_the_commands_at_the_lowest_versions(oldest):
     call(oldest.python, "-c", COMPARE, cwd=oldest.folder)
 
 
-def test_the_whole_paper_and_both_profiles_at_the_lowest_versions(oldest):
-    oldest.snakemake("--cores", "2", *SMOKE)
-    assert (oldest.folder / "results/smoke/report.html").exists()
+def test_a_figure_and_both_profiles_at_the_lowest_versions(oldest):
+    oldest.snakemake("fig5", "--cores", "2", *SMOKE)
+    assert (oldest.folder / "figures/smoke/fig5_ser.png").exists()
     oldest.env |= {"QMIMO_SCHEDULER": "slurm", "QMIMO_QUEUE": "oldest"}
-    for run, options in (("slurm", (*SLURM, "slurm_partition=oldest")), ("generic", GENERIC)):
+    for run, options in (
+        ("slurm", (*SLURM, "--default-resources", "slurm_partition=oldest")),
+        ("generic", GENERIC),
+    ):
         oldest.snakemake(
             f"results/{run}/ser_simulated.nc", *options, *SMOKE, f"run={run}", "shard_seconds=0.2"
         )
         oldest.assert_same_data(run, oldest.folder / "results" / "smoke")
     shards = list(oldest.folder.glob("results/*/work/ser_simulated/*/*.npz"))
     assert states("oldest") == ["COMPLETED"] * sum("smoke" not in path.parts for path in shards) != []
+
+
+@pytest.mark.exhaustive
+def test_the_whole_paper_at_the_lowest_versions(oldest):
+    oldest.snakemake("--cores", "2", *SMOKE)
+    assert (oldest.folder / "results/smoke/report.html").exists()
 
 
 def test_an_outage_a_killed_job_and_a_slurm_that_forgets_at_once(new_study, tmp_path):

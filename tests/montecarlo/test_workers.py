@@ -46,6 +46,7 @@ def detect(received, pilots, system):
 """
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_gets_one_cores_numbers_and_ctrl_c_leaves_no_worker(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     (tmp_path / "detector.py").write_text(DETECTOR)

@@ -20,7 +20,7 @@ from qmimo.studies.shards import simulate_shard
 from qmimo.workflow.archive import MAX_BYTES, refresh_archive
 from qmimo.workflow.plan import plan_studies
 
-LONG_THEORY = ("optimal_step", "step_sensitivity", "pilot_only_data")
+LONG_THEORY = ("error_bound", "optimal_step", "step_sensitivity", "pilot_only_data")
 
 
 def stored(archive, name):
@@ -47,7 +47,7 @@ def test_the_archive_is_the_precise_preset(root, archive):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=pytest.mark.slow if name in LONG_THEORY else ())
+        pytest.param(name, marks=pytest.mark.exhaustive if name in LONG_THEORY else ())
         for name in [
             name for name, study in load_config(Path(__file__).parents[2]).paper.items() if study.predictions
         ]
@@ -63,7 +63,7 @@ def test_the_theory_still_gives_the_archive(archive, name):
     assert not found.differences
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.slow), 1])
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.exhaustive), 1])
 def test_simulation_with_this_and_another_seed_passes(archive, seed):
     ours = resimulated(archive, "ser_simulated", {"bits": [1, 3], "snr_db": [4.0, 10.0]}, 12, seed)
     found = compare({"ser_simulated": ours}, archive)

@@ -133,7 +133,7 @@ def test_the_article_is_whole_by_itself(alone, width):
 
 @needs("chromium", "chromium")
 @needs("pdfimages", "poppler-utils")
-@pytest.mark.parametrize("paper", ["A4", pytest.param("Letter", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("paper", ["A4", pytest.param("Letter", marks=pytest.mark.exhaustive)])
 def test_a_printed_figure_stays_with_its_title_and_caption(alone, paper, tmp_path):
     def letters(text):
         return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text))

@@ -135,7 +135,7 @@ def test_physical_units_give_the_decisions_of_the_normalized_system(receiver, bi
 
 @every_receiver
 @pytest.mark.parametrize(("constellation", "snr_db"), [("qpsk", 2), ("16qam", 9)])
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_llrs_imply_the_measured_error_rate(receiver, constellation, snr_db):
     """At K = 16; message passing is a large-system method, and at K = 8 its LLRs are 20% too cautious."""
     system = System(16, 64, 64, 120, snr_db, constellation, ADC)

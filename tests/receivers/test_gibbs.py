@@ -135,10 +135,12 @@ def test_without_data_is_the_linear_channel_estimate():
 @pytest.mark.parametrize(
     "system",
     [
-        pytest.param(System(4, 16, 8, 30, -1), marks=pytest.mark.slow),
-        System(4, 16, 8, 30, 15, "gaussian"),
-        pytest.param(System(4, 16, 8, 30, 8, "gaussian", ONE_BIT), marks=pytest.mark.slow),
-        pytest.param(System(4, 16, 8, 30, 12, "16qam", TWO_BITS, correlation=0.5), marks=pytest.mark.slow),
+        pytest.param(System(4, 16, 8, 30, -1), marks=pytest.mark.exhaustive),
+        pytest.param(System(4, 16, 8, 30, 15, "gaussian"), marks=pytest.mark.slow),
+        pytest.param(System(4, 16, 8, 30, 8, "gaussian", ONE_BIT), marks=pytest.mark.exhaustive),
+        pytest.param(
+            System(4, 16, 8, 30, 12, "16qam", TWO_BITS, correlation=0.5), marks=pytest.mark.exhaustive
+        ),
     ],
 )
 def test_posterior_variance_is_the_actual_error(system):
@@ -164,7 +166,7 @@ def test_forgets_a_start_that_is_rotated_away():
     assert np.mean(abs(own.estimate.data - rotated.estimate.data) ** 2) < 0.1 * own.data_variance
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_decodes_strongly_correlated_antennas():
     block, problem = draw(System(16, 64, 16, 144, 10, adc=TWO_BITS, correlation=0.9))
     assert np.mean(gibbs(problem, 900).symbols != block.data) < 0.03

@@ -61,14 +61,14 @@ def test_it_is_algorithm_1_where_that_is_sound():
     np.testing.assert_allclose(ours.channel, plain.channel, atol=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_low_snr_beats_algorithm_1():
     system = System(24, 96, 24, 216, -2)
     assert ser(system, "jcd_robust", 4) < 0.95 * ser(system, "jcd", 4)
 
 
 @pytest.mark.parametrize(("snr_db", "margin"), [(5, 1.05), (15, 1.2)])
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_gaussian_data_is_near_the_sampled_posterior(snr_db, margin):
     system = System(12, 48, 12, 108, snr_db, "gaussian")
     assert mse(system, "jcd_robust", 4) < margin * mse(system, "gibbs", 4)
@@ -84,7 +84,7 @@ def test_gaussian_data_is_near_the_sampled_posterior(snr_db, margin):
         {"snr_db": 10, "correlation": 0.6, "constellation": "16qam", "adc": None},
     ],
 )
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_llrs_imply_the_measured_error_rate(changes):
     system = replace(SMALL, **changes)
     implied = measured = 0

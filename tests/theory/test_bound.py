@@ -119,7 +119,7 @@ def test_the_exact_posterior_of_a_tiny_system_lies_above_it(system):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 1, 6, 7])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(x, marks=pytest.mark.exhaustive) for x in (1, 6, 7))])
 def test_gibbs_lies_above_it(seed):
     rng = np.random.default_rng(seed)
     users = int(rng.integers(1, 5))
