@@ -20,7 +20,7 @@ from qmimo.studies.shards import simulate_shard
 from qmimo.workflow.archive import MAX_BYTES, refresh_archive
 from qmimo.workflow.plan import plan_studies
 
-LONG_THEORY = ("error_bound", "optimal_step", "step_sensitivity", "pilot_only_data")
+LONG_THEORY = ("pilot_design", "error_bound", "optimal_step", "step_sensitivity", "pilot_only_data")
 
 
 def stored(archive, name):
