@@ -52,6 +52,7 @@ def load(root, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.slow
 def test_files_as_people_save_them(load, encoding):
     assert load(SLOPPY.replace("\n", "\r\n").encode(encoding)) == load(CLEAN)
 
@@ -91,6 +92,7 @@ def test_a_new_experiment_needs_no_line_in_a_preset(root, tmp_path):
         new()
 
 
+@pytest.mark.slow
 def test_the_default_runs_savings_yield_to_stated_blocks(load):
     assert load().paper["ser_simulated"].errors
     for stated in (load("blocks: 500"), load("paper: {ser_simulated: {blocks: 500}}")):

@@ -33,6 +33,7 @@ def test_coverage_with_errors_in_bursts(rate, blocks, most):
     assert 0.925 <= found <= most
 
 
+@pytest.mark.slow
 def test_coverage_of_a_real_receiver_with_early_stopping():
     pool = simulate(SYSTEM, "lmmse", blocks=1500, seed=0, workers=1).block_symbol_errors.values
     rng = np.random.default_rng(0)

@@ -64,6 +64,7 @@ def test_the_theory_still_gives_the_archive(archive, name):
 
 
 @pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.exhaustive), 1])
+@pytest.mark.slow
 def test_simulation_with_this_and_another_seed_passes(archive, seed):
     ours = resimulated(archive, "ser_simulated", {"bits": [1, 3], "snr_db": [4.0, 10.0]}, 12, seed)
     found = compare({"ser_simulated": ours}, archive)
@@ -71,6 +72,7 @@ def test_simulation_with_this_and_another_seed_passes(archive, seed):
     assert not found.differences
 
 
+@pytest.mark.slow
 def test_an_snr_off_by_three_tenths_of_a_db_fails(archive):
     sweep = {"bits": ["unquantized"], "snr_db": [8.0]}
     ours = resimulated(archive, "ser_simulated", sweep, 24, seed=1, snr_error=0.3)

@@ -34,6 +34,7 @@ def test_the_start_gives_no_precision():
 
 
 @pytest.mark.parametrize("index", range(3))
+@pytest.mark.slow
 def test_damping_and_line_13_are_both_needed(index):
     assert final_error(index, damping=0.4, clip=True, data_in_line_13=True) < 0.05
     assert final_error(index, data_in_line_13=True) > 0.3

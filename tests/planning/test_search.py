@@ -68,6 +68,7 @@ def test_a_floor_of_the_receiver_is_out_of_reach_and_blamed_on_it():
     assert "what limits it is the receiver" in found.note
 
 
+@pytest.mark.slow
 def test_other_pilots_are_not_held_to_the_floor_of_random_ones():
     square, options = replace(SMALL, pilots=4, snr_db=20), QUICK | {"ser": 1e-2}
     assert design(square, "antennas", **options, confirm=False).value is None

@@ -265,6 +265,7 @@ def test_bad_options_are_named(options):
 
 
 @pytest.mark.parametrize("bits, snr_db", [(1, 10), (1, 16), (1, 40), (2, 7), (3, 30)])
+@pytest.mark.slow
 def test_no_block_is_lost_at_the_papers_size(bits, snr_db):
     system = System(50, 200, 50, 450, snr_db, adc=Quantizer.uniform(bits, 0.5))
     assert max(ser(*run(system, seed=seed)) for seed in range(4)) < 0.03

@@ -91,6 +91,7 @@ def test_more_users_than_antennas(receiver):
 
 
 @every_receiver
+@pytest.mark.slow
 def test_fewer_pilots_than_users(receiver):
     system = System(12, 64, 10, 100, snr_db=15, adc=ADC)
     assert ser(system, receiver, blocks=4) < (0.1 if receiver.startswith(("jcd", "perfect")) else 0.5)

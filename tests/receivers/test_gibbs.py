@@ -69,6 +69,7 @@ def test_matches_enumeration(system):
 
 
 @pytest.mark.parametrize("adc", [ONE_BIT, TWO_BITS, [ONE_BIT, None, Quantizer([-1.0, 0.1, 0.3])]])
+@pytest.mark.slow
 def test_matches_enumeration_when_quantized(adc):
     """Given the data, the antennas are independent, and each is a four-dimensional integral."""
     system = System(2, 3, 3, 2, 4, adc=adc)

@@ -42,6 +42,7 @@ def test_correlated_antennas(correlation, most):
         {"correlation": 0.9, "adc": None, "constellation": "16qam", "snr_db": 14},
     ],
 )
+@pytest.mark.slow
 def test_far_better_than_the_others_on_ill_conditioned_channels(changes):
     system = replace(SMALL, **changes)
     assert ser(system, "jcd_robust", 3) < 0.5 * min(ser(system, "jcd", 3), ser(system, "lmmse", 3))
@@ -303,6 +304,7 @@ def test_one_unfaded_link_has_the_textbook_error_rate():
 @pytest.mark.parametrize(
     ("antennas", "snr_db", "name"), [(64, 20, "qpsk"), (128, 20, "16qam"), (128, 45, "16qam")]
 )
+@pytest.mark.slow
 def test_told_the_channel_it_is_no_worse_than_algorithm_1_for_many_users_at_one_bit(antennas, snr_db, name):
     system, ours, theirs = System(16, antennas, 0, 100, snr_db, name, SIGNS), 0, 0
     for block in (system.draw(np.random.default_rng(seed)) for seed in range(6)):
