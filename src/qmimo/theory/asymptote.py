@@ -12,7 +12,8 @@ from qmimo.model.quantizer import Quantizer
 @cache
 def spike_integral() -> float:
     """∫ exp(−z²)/Φ(z) dz, the area of χ's spike at one threshold."""
-    z, step = np.linspace(-40, 40, 801, retstep=True)  # the trapezoid rule is exact to rounding here
+    # The trapezoid rule is exact to rounding here, and spares each job the import of scipy.integrate.
+    z, step = np.linspace(-40, 40, 801, retstep=True)
     return float(np.exp(-z * z - log_ndtr(z)).sum() * step)
 
 
