@@ -51,12 +51,21 @@ def test_only_a_call_that_compiles_says_so_and_only_once(start, capfd):
         assert capfd.readouterr().err.count("is compiling") == count
 
 
-def test_freshly_compiled_and_cached_kernels_agree_to_the_last_digit(start):
+@pytest.mark.parametrize(
+    ("receiver", "sizes", "bits"),
+    [
+        ("jcd", "4, 16, 4, 36, 4", 2),
+        # Its search nests kernels three deep.
+        pytest.param("jcd_robust", "4, 32, 8, 60, 30", 1, marks=pytest.mark.exhaustive),
+    ],
+)
+def test_freshly_compiled_and_cached_kernels_agree_to_the_last_digit(start, receiver, sizes, bits):
     code = (
         "import numpy as np, qmimo\n"
-        "system = qmimo.System(4, 16, 4, 36, 4, adc=qmimo.Quantizer.uniform(2, 0.5))\n"
+        f"system = qmimo.System({sizes}, adc=qmimo.Quantizer.uniform({bits}, 0.5))\n"
         "block = system.draw(np.random.default_rng(0))\n"
-        "print(qmimo.estimate(block.received, block.pilots, system).data.tobytes().hex())"
+        f"result = qmimo.estimate(block.received, block.pilots, system, {receiver!r})\n"
+        "print((result.llr.tobytes() + result.channel.tobytes()).hex())"
     )
     fresh, cached = (start(3, code).communicate()[0].split()[0] for _ in range(2))
     assert fresh == cached

@@ -35,10 +35,11 @@ _BOUNDS_CHECKED = os.environ.get("NUMBA_BOUNDSCHECK")
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     """`numba.njit(**options)` with IEEE division, cached on disk where there is a writable folder.
 
-    A kernel with `fastmath` is inlined into its callers. Otherwise each would reorder its sums anew, the copy
-    that was loaded first would serve them all, and last digits would depend on what a process had run before.
+    Last digits must not depend on what a process ran or compiled before. So every kernel is inlined into its
+    callers: each would otherwise reorder the sums in a copy of its own, and the copy that was loaded first
+    would serve them all. And no kernel inherits `fastmath` from the caller that first compiles it.
     """
-    options.setdefault("forceinline", "fastmath" in options)
+    options = {"fastmath": False, **options, "forceinline": True}
 
     def decorate(function: Callable[..., Any]) -> Any:
         dispatcher: Any = numba.njit(error_model="numpy", nogil=True, **options)(function)

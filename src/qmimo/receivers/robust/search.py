@@ -116,7 +116,7 @@ def blank(model: Likelihood) -> np.ndarray:
     return np.zeros((LEVER + len(model.spread), model.noise.size), np.float32)
 
 
-@kernel(fastmath=FAST_FINITE, forceinline=False)
+@kernel(fastmath=FAST_FINITE)
 def recentre(model: Likelihood, at: np.ndarray, centre: np.ndarray, column: np.ndarray) -> None:
     """Move `centre`, and its prediction `at`, to `column`."""
     design, spread = model.design, model.spread
@@ -144,7 +144,7 @@ def score(model: Likelihood, at: np.ndarray, scores: np.ndarray) -> None:
     bin_scores(at[SIGNAL], scores[2], model.low, model.high, scores[0], scores[1])
 
 
-@kernel(fastmath=FAST_FINITE, forceinline=False)
+@kernel(fastmath=FAST_FINITE)
 def _fit(
     model: Likelihood, at: np.ndarray, centre: np.ndarray, column: np.ndarray, moved: np.ndarray
 ) -> float:
@@ -203,7 +203,7 @@ def _enlist(columns: np.ndarray, keys: np.ndarray, count: int, levels: np.ndarra
     return not listed
 
 
-@kernel(fastmath=FAST_FINITE, forceinline=False)
+@kernel(fastmath=FAST_FINITE)
 def _quadratic(
     model: Likelihood, scores: np.ndarray, spacing: float, pull: np.ndarray, gram: np.ndarray, renew: bool
 ) -> None:
@@ -226,7 +226,7 @@ def _quadratic(
             gram[k, j] = gram[j, k] = total * spacing * spacing / 4
 
 
-@kernel(fastmath=FAST_FINITE, forceinline=False)
+@kernel(fastmath=FAST_FINITE)
 def _chain(
     gram: np.ndarray, pull: np.ndarray, centre: np.ndarray, inner: float, first: int, sign: int,
     work: np.ndarray, path: np.ndarray,

@@ -70,7 +70,7 @@ def _mirror(part: int, k: int) -> tuple[int, int]:
     return k ^ part, 1 if part or k % 2 == 0 else -1
 
 
-@kernel(fastmath=FAST_FINITE, forceinline=False)
+@kernel(fastmath=FAST_FINITE)
 def _count_site(rows: Rows, t: int, sign: float) -> None:
     """Multiply the beliefs by the site of column t, or divide it out, by Sherman and Morrison's formula."""
     covariance, field, columns, site_precision, site_field = rows
@@ -100,7 +100,7 @@ def _count_site(rows: Rows, t: int, sign: float) -> None:
                     covariance[i, j, n] -= gain[n] * lever[i, n] * lever[j, n]
 
 
-@kernel(fastmath=FAST_FINITE, forceinline=False)
+@kernel(fastmath=FAST_FINITE)
 def _predict(rows: Rows, design: np.ndarray, spread: np.ndarray) -> None:
     """Write the mean and the covariance of the rows, as a column's `Likelihood` takes them."""
     covariance, field = rows.covariance, rows.field
@@ -121,7 +121,7 @@ def _predict(rows: Rows, design: np.ndarray, spread: np.ndarray) -> None:
                     into[n] = turn * other_turn * covariance[i, j, n]
 
 
-@kernel(fastmath=FAST_FINITE, forceinline=False)
+@kernel(fastmath=FAST_FINITE)
 def _match(
     model: Likelihood, columns: np.ndarray, weights: np.ndarray, rows: Rows, t: int
 ) -> tuple[float, float]:
