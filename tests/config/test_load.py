@@ -147,6 +147,8 @@ def test_the_paper_preset_makes_hundreds_of_jobs(root):
             r"ser_theory.sweep: unknown key 'snr'. Did you mean 'snr_db'",
         ),
         ("paper: {ser_theory: {sweep: {bits: null}}}", r"ser_theory.sweep: got the keys \['snr_db'\]"),
+        ("paper: {ser_theory: null}", "paper.ser_theory: it was removed"),
+        ("paper: null", r"paper\.\w+: it was removed"),
         ("preset: precise\nsystem: {antennas: 5e4}", r"antennas is 50000, which does not suit paper\."),
         ("system: {data: 1e6}", r"system.data is 1000000, which does not suit paper.* allowed: 64 GB"),
         ("studies: {x: {receivers: zf, errors: 100}}", r"studies.x: errors .* go by the theory"),

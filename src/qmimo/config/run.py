@@ -56,6 +56,11 @@ class Config(Section):
         except ValueError as error:
             raise ValueError(f"paper: {error}. A study of your own goes under `studies`") from None
         for name, keys in declared.items():
+            if keys and name not in self.paper:
+                raise ValueError(
+                    f"paper.{name}: it was removed; allowed: changes to it. To leave it out, name the "
+                    "figures or studies that you want as targets"
+                )
             swept = list(self.paper[name].sweep) if name in self.paper else []
             if set(swept) != set(keys):
                 raise ValueError(f"paper.{name}.sweep: got the keys {swept}; allowed: {keys}")
