@@ -191,3 +191,9 @@ def test_channels_far_from_their_gains():
         {},
     )
     assert not any(channels_warning(replace(SYSTEM, **changes)) for changes in fine)
+
+
+@pytest.mark.filterwarnings("error")
+def test_silence_gets_our_warning_and_none_from_numpy():
+    b = draw()
+    assert "weaker than fading allows" in estimate(0 * b.received, b.pilots, SYSTEM).warning

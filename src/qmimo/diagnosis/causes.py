@@ -139,6 +139,8 @@ def bad_antennas(block: Decoded) -> Repairs:
     problem, system = block.problem, block.problem.system
     y = block.samples - block.samples.mean(axis=1)[:, None]
     basis, power = np.linalg.qr(block.sent.conj().T)[0], np.sum(abs(y) ** 2, axis=1)
+    if not power.any():
+        return
     carried = np.array([np.sum(abs(np.roll(y, -lag, axis=1) @ basis) ** 2, axis=1) for lag in LAGS])
     carried /= power + 1e-9 * power.mean()
     # An antenna's own noise has shaped the decisions a little.
