@@ -138,7 +138,7 @@ def footnote(figure: Figure, *sentences: str) -> None:
     keys = (
         "An arrow hangs from the 95% upper bound of a point with no error." * ("_" in marks),
         "A triangle on the lower edge is a point with no error; the CSV has its bound." * ("v" in marks),
-        "Pale markers rest on few blocks, so their intervals are rough." * (FEW_BLOCKS in notes),
+        "Pale markers have rough intervals, since a few blocks carry most errors." * (FEW_BLOCKS in notes),
     )
     figure.set_label(" ".join(filter(None, (*sentences, *keys))))
 
