@@ -51,13 +51,9 @@ def test_only_a_call_that_compiles_says_so_and_only_once(start, capfd):
         assert capfd.readouterr().err.count("is compiling") == count
 
 
+@pytest.mark.exhaustive  # in CI, the cluster's results are compared with those of a run that compiled
 @pytest.mark.parametrize(
-    ("receiver", "sizes", "bits"),
-    [
-        ("jcd", "4, 16, 4, 36, 4", 2),
-        # Its search nests kernels three deep.
-        pytest.param("jcd_robust", "4, 32, 8, 60, 30", 1, marks=pytest.mark.exhaustive),
-    ],
+    ("receiver", "sizes", "bits"), [("jcd", "4, 16, 4, 36, 4", 2), ("jcd_robust", "4, 32, 8, 60, 30", 1)]
 )
 def test_freshly_compiled_and_cached_kernels_agree_to_the_last_digit(start, receiver, sizes, bits):
     code = (

@@ -105,6 +105,7 @@ def test_more_blocks_a_missing_and_a_truncated_shard(study):
     study.assert_same_data("grown", study.folder / "results" / "whole")
 
 
+@pytest.mark.exhaustive
 def test_a_full_disk_leaves_no_half_file(study):
     """A limit on the size of a file fails a write just as a full disk does."""
     target = ("results/full/mine.nc", *arguments("full", "shard_seconds=100")[1:])

@@ -97,6 +97,7 @@ def test_a_study_gets_its_caption_its_own_notebook_and_its_targets_table(study, 
     assert "lmmse" in (results / "correlated_array_target.tex").read_text(encoding="utf-8")
 
 
+@pytest.mark.exhaustive
 def test_other_ways_to_run_snakemake_work_or_are_refused_by_name(study, root, tmp_path):
     assert "--no-hooks would skip the lock" in study.snakemake("--no-hooks", *SMOKE, fails=True)
     (tmp_path / "Snakefile").write_text(
